@@ -1,0 +1,24 @@
+"""Short summaries of pucompile's objects, for the terminal and for Jupyter."""
+
+from html import escape
+
+
+class Summarised:
+    """Prints as a list of facts, and shows as a table in Jupyter."""
+
+    def _facts(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        facts = self._facts()
+        width = max(map(len, facts))
+        lines = (f"  {name:<{width}}  {value}" for name, value in facts.items())
+        return "\n".join([type(self).__name__, *lines])
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = "".join(
+            f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(value)}</td></tr>"
+            for name, value in self._facts().items()
+        )
+        return f"<table><caption {left}><b>{type(self).__name__}</b></caption>{rows}</table>"
