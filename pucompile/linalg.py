@@ -1,0 +1,59 @@
+"""Small pieces of linear algebra, batched over leading axes."""
+
+from functools import reduce
+
+import numpy as np
+
+PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+"""I, X, Y and Z. An index into this array is the code of that letter throughout."""
+
+
+def dagger(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def from_eigensystem(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Return V diag(values) V†."""
+    return (vectors * values[..., None, :]) @ dagger(vectors)
+
+
+def nearest_unitary(matrices: np.ndarray) -> np.ndarray:
+    """Return the unitary factor of the polar decomposition."""
+    left, _, right = np.linalg.svd(matrices)
+    return left @ right
+
+
+def mix(weights: np.ndarray, unitaries: np.ndarray, state: np.ndarray) -> np.ndarray:
+    """Return Σ w_i U_i ρ U_i†."""
+    return np.tensordot(weights, unitaries @ state @ dagger(unitaries), axes=1)
+
+
+def trace_distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.abs(np.linalg.eigvalsh(first - second)).sum(axis=-1) / 2
+
+
+def fidelity(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return Uhlmann's fidelity (tr √(√ρ σ √ρ))², as Qiskit defines it."""
+    singular_values = np.linalg.svd(_square_root(first) @ _square_root(second), compute_uv=False)
+    return np.minimum(singular_values.sum(axis=-1) ** 2, 1.0)
+
+
+def _square_root(states: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(states)
+    return from_eigensystem(np.sqrt(np.maximum(values, 0)), vectors)
+
+
+def tensor_product(factors: list[np.ndarray]) -> np.ndarray:
+    """Return the operator that applies factors[q] to qubit q."""
+    return reduce(np.kron, reversed(factors))
+
+
+def padded(matrices: np.ndarray, size: int, *, diagonal: float = 0) -> np.ndarray:
+    """Extend square matrices to `size`, with `diagonal` on the new part of the diagonal."""
+    dimension = matrices.shape[-1]
+    if dimension == size:
+        return matrices
+    extended = np.zeros((*matrices.shape[:-2], size, size), dtype=complex)
+    extended[...] = diagonal * np.eye(size)
+    extended[..., :dimension, :dimension] = matrices
+    return extended

@@ -1,0 +1,124 @@
+"""A plan: a Markov chain on labels inside a moving frame."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pucompile.linalg import dagger, from_eigensystem, mix
+from pucompile.planner import continuous
+from pucompile.planner.steps import Steps
+from pucompile.summary import Summarised
+from pucompile.theory import shifts
+from pucompile.trajectory import Trajectory
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Summarised):
+    """The unitaries that each step may apply, and their probabilities. Made by `pucompile.plan`.
+
+    Attributes:
+        target: The trajectory to follow.
+        strategy: How the probabilities were chosen.
+        reason: Why that strategy was taken.
+        rule: "exact" or "euler".
+        frames: V_k, of shape (T, d, d). Column m is the eigenvector with label m.
+        populations: p_k, of shape (T, d).
+    """
+
+    target: Trajectory
+    strategy: str
+    reason: str
+    rule: str
+    frames: np.ndarray
+    populations: np.ndarray
+    steps: Steps
+
+    @property
+    def name(self) -> str:
+        return self.target.name
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.target.times
+
+    @property
+    def num_qubits(self) -> int:
+        return self.target.num_qubits
+
+    @cached_property
+    def rates(self) -> np.ndarray:
+        """The paper's q_i(t), of shape (T, d − 1). A singular rate is `inf`."""
+        return continuous.rates(self.times, self.populations)
+
+    @cached_property
+    def hamiltonians(self) -> np.ndarray:
+        """The paper's H(t) of least norm, of shape (T, d, d)."""
+        return continuous.hamiltonians(self.times, self.frames)
+
+    @cached_property
+    def negative_intervals(self) -> list[tuple[float, float]]:
+        """The stretches of time in which one of the paper's rates is negative."""
+        return continuous.intervals(self.times, continuous.negative_steps(self.populations))
+
+    @cached_property
+    def singular_intervals(self) -> list[tuple[float, float]]:
+        """The steps in which the paper's rates diverge, as (start, end) times."""
+        singular = shifts.crosses_singularity(self.populations[:-1], self.populations[1:])
+        return continuous.intervals(self.times, singular)
+
+    @property
+    def overhead(self) -> float:
+        """γ², the factor by which shots grow if every step is sampled. It is 1 unless `signed`."""
+        if self.strategy != "signed":
+            return 1.0
+        with np.errstate(over="ignore"):
+            return float(np.prod(np.abs(self.steps.probabilities).sum(axis=-1)) ** 2)
+
+    def probabilities(self, step: int) -> np.ndarray:
+        """Return the probability of each of the step's unitaries (columns), by label (rows)."""
+        return self.steps.at(step)[1]
+
+    def unitaries(self, step: int) -> np.ndarray:
+        """Return the d unitaries among which this step draws. The first makes no jump."""
+        step = range(len(self.times) - 1)[step]
+        frame, permutations = self.frames[step], self.steps.at(step)[0]
+        if self.rule == "exact":
+            return shifts.permuted_frames(self.frames[step + 1], permutations) @ dagger(frame)
+        unitaries = shifts.permuted_frames(frame, permutations) @ dagger(frame)
+        energies, vectors = np.linalg.eigh(self.hamiltonians[step])
+        duration = self.times[step + 1] - self.times[step]
+        unitaries[0] = from_eigensystem(np.exp(-1j * energies * duration), vectors)
+        return unitaries
+
+    def states(self) -> np.ndarray:
+        """Return ρ at every time, of shape (T, d, d), by propagating the plan's own steps."""
+        if self.rule == "exact":
+            return from_eigensystem(self.steps.propagate(self.populations[0]), self.frames)
+        states = [from_eigensystem(self.populations[0], self.frames[0])]
+        for step in range(len(self.times) - 1):
+            states.append(mix(self.probabilities(step)[0], self.unitaries(step), states[-1]))
+        return np.array(states)
+
+    def _facts(self) -> dict[str, str]:
+        facts = {
+            "target": f"{self.name}: d = {self.target.dimension}, {describe_grid(self.times)}",
+            "strategy": self.strategy + (", by the Euler rule" if self.rule == "euler" else ""),
+            "why": self.reason,
+            "negative rates": _describe_intervals(self.negative_intervals),
+            "singular rates": _describe_intervals(self.singular_intervals),
+        }
+        if self.strategy == "signed":
+            facts["shot overhead"] = f"γ² = {self.overhead:.4g} if every step is sampled"
+        if self.target.repair > 1e-12:
+            facts["repair"] = f"the input was moved by up to {self.target.repair:.1e}"
+        return facts
+
+
+def describe_grid(times: np.ndarray) -> str:
+    return f"{len(times) - 1:,} steps from t = {times[0]:.4g} to {times[-1]:.4g}"
+
+
+def _describe_intervals(intervals: list[tuple[float, float]]) -> str:
+    shown = ", ".join(f"t = {start:.4g} to {end:.4g}" for start, end in intervals[:3])
+    return shown + (f" and {len(intervals) - 3} more" if len(intervals) > 3 else "") or "none"
