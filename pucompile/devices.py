@@ -1,0 +1,145 @@
+"""Backends by name or as objects, and what the later stages need to know about them."""
+
+import difflib
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, Literal
+
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
+from qiskit_aer import AerSimulator
+
+from pucompile.errors import BackendError, InputError
+
+Kind = Literal["aer", "fake", "ibm", "other"]
+LEAST_BUSY = "least_busy"
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    """A backend, and how to find it again.
+
+    Attributes:
+        backend: None for ideal Aer, which needs neither a layout nor a noise model.
+        named: Whether `name` alone gives this backend back.
+    """
+
+    name: str
+    kind: Kind
+    backend: Any
+    named: bool
+
+    @cached_property
+    def target(self) -> Target | None:
+        # Aer builds a new target on every access.
+        return None if self.backend is None else self.backend.target
+
+    @cached_property
+    def is_coupled(self) -> bool:
+        """Whether only some pairs of qubits share a gate."""
+        return self.target is not None and self.target.build_coupling_map() is not None
+
+    @property
+    def has_ibm_limits(self) -> bool:
+        return self.kind in ("fake", "ibm")
+
+
+def resolve(backend: Any, width: int) -> Device:
+    """Find the device that `backend` stands for, and check that it has `width` qubits."""
+    if isinstance(backend, str):
+        device = _by_name(backend.lower(), width)
+    elif isinstance(backend, BackendV2):
+        kind = _kind_of(backend)
+        named = kind == "ibm" or (kind == "fake" and backend.name in _fake_classes())
+        device = Device(backend.name, kind, backend, named)
+    else:
+        raise InputError(f"backend must be a name or a BackendV2, not {type(backend).__name__}.")
+    limited = device.kind != "aer" or device.is_coupled
+    if limited and device.backend.num_qubits < width:
+        raise BackendError(
+            f"{device.name} has {device.backend.num_qubits} qubit(s), but this run needs {width}. "
+            "Choose a larger backend, such as 'fake_torino' or 'aer'."
+        )
+    return device
+
+
+def ibm_service() -> Any:
+    """Open the account that qiskit-ibm-runtime has saved."""
+    import qiskit_ibm_runtime
+    from qiskit_ibm_runtime.accounts import AccountNotFoundError
+
+    try:
+        return qiskit_ibm_runtime.QiskitRuntimeService()
+    except AccountNotFoundError:
+        raise BackendError(
+            "No IBM account is saved. Save one once in Python, with "
+            "qiskit_ibm_runtime.QiskitRuntimeService.save_account(token=..., instance=...), or "
+            "run without one on 'aer' or 'fake_torino'."
+        ) from None
+    except Exception as error:
+        # The client's own message is left out, because it can quote the credentials.
+        raise BackendError(
+            f"The saved IBM account could not be opened ({type(error).__name__}). Check the "
+            "network, and that QiskitRuntimeService() works in Python."
+        ) from None
+
+
+def _by_name(name: str, width: int) -> Device:
+    if name == "aer":
+        return Device(name, "aer", None, named=True)
+    if name.replace("-", "_") == LEAST_BUSY or name.startswith("ibm"):
+        backend = _ibm_backend(name.replace("-", "_"), width)
+        return Device(backend.name, "ibm", backend, named=True)
+    if name in _fake_classes():
+        return Device(name, "fake", _fake_backend(name), named=True)
+    nearest = difflib.get_close_matches(name, ["aer", LEAST_BUSY, *_fake_classes()], cutoff=0.7)
+    hint = f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""
+    raise BackendError(
+        f"Unknown backend {name!r}.{hint} Use 'aer', a fake device such as 'fake_torino', an IBM "
+        f"device such as 'ibm_fez', or '{LEAST_BUSY}'."
+    )
+
+
+def _ibm_backend(name: str, width: int) -> Any:
+    from qiskit.providers.exceptions import QiskitBackendNotFoundError
+
+    service = ibm_service()
+    try:
+        if name == LEAST_BUSY:
+            return service.least_busy(min_num_qubits=width, operational=True, simulator=False)
+        return service.backend(name)
+    except QiskitBackendNotFoundError:
+        offered = ", ".join(backend.name for backend in service.backends()) or "none"
+        raise BackendError(
+            f"Your IBM account has no backend {name!r} for {width} qubit(s). Choose one of those "
+            f"that it offers: {offered}."
+        ) from None
+    except Exception as error:
+        raise BackendError(
+            f"IBM's service did not describe {name!r} ({type(error).__name__}). Check the network "
+            "and try again."
+        ) from None
+
+
+def _kind_of(backend: BackendV2) -> Kind:
+    if isinstance(backend, AerSimulator):
+        return "aer"
+    from qiskit_ibm_runtime import IBMBackend
+    from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+
+    if isinstance(backend, IBMBackend):
+        return "ibm"
+    return "fake" if isinstance(backend, FakeBackendV2) else "other"
+
+
+@cache
+def _fake_classes() -> dict[str, type]:
+    from qiskit_ibm_runtime import fake_provider
+
+    classes = vars(fake_provider).values()
+    return {each.backend_name: each for each in classes if getattr(each, "backend_name", None)}
+
+
+@cache
+def _fake_backend(name: str) -> BackendV2:
+    return _fake_classes()[name]()

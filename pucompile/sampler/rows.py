@@ -1,0 +1,84 @@
+"""Rows, the unit of execution and estimation, and how shots are shared among them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+CALIBRATION = -1
+"""The `point` of the rows that calibrate the readout."""
+MAX_SHOTS_PER_REPEAT = 1_000_000
+_TOLERATED_WASTE = 1.02
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """One entry for each set of angles that runs.
+
+    Attributes:
+        point: Which measured time the row belongs to, or `CALIBRATION`.
+        basis: Which basis it is measured in; for calibration, the bit that it prepares.
+        weight: Its share in the average over the rows of that point and basis.
+        repeats: How many times it runs with the program's one shot count.
+        stratum: Rows of one point, basis and stratum are random draws from one distribution.
+            A row alone in its stratum is not random.
+    """
+
+    point: np.ndarray
+    basis: np.ndarray
+    weight: np.ndarray
+    repeats: np.ndarray
+    stratum: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.point)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    @classmethod
+    def in_every_basis(
+        cls, point: int, bases: int, weight: np.ndarray, repeats: np.ndarray, stratum: np.ndarray
+    ) -> "Rows":
+        basis = np.repeat(np.arange(bases), len(weight))
+        columns = (np.tile(column, bases) for column in (weight, repeats, stratum))
+        return cls(np.full(len(basis), point), basis, *columns)
+
+    @classmethod
+    def calibration(cls, repeats: int) -> "Rows":
+        return cls.in_every_basis(CALIBRATION, 2, np.ones(1), np.array([repeats]), np.zeros(1, int))
+
+
+def dividing(shots: int, wanted: int) -> int:
+    """Return at least `wanted` equal parts for `shots`, leaving none over if that is near."""
+    wanted = min(max(wanted, -(-shots // MAX_SHOTS_PER_REPEAT)), shots)
+    return next((parts for parts in range(wanted, 4 * wanted) if shots % parts == 0), wanted)
+
+
+def apportion(weights: np.ndarray, total: int, least: int) -> np.ndarray:
+    """Share out `total` in proportion to |weights|, giving each at least `least`."""
+    shares = np.abs(weights) / np.abs(weights).sum()
+    counts = np.full(len(shares), least)
+    # Each further unit goes where it lowers the variance Σ w²/n most, many at a time at first.
+    while (left := total - counts.sum()) > 0:
+        shortfall = np.maximum(shares * total - counts, 0)
+        extra = np.floor(left * shortfall / shortfall.sum()).astype(int)
+        if not extra.any():
+            extra[np.argmax(shares**2 / (counts * (counts + 1.0)))] = 1
+        counts += extra
+    return counts
+
+
+def efficient_parts(weights: Sequence[np.ndarray], shots: int, fewest: int, most: int) -> int:
+    """Return how many parts make the rounding of all these weights cost next to no precision."""
+    parts = dividing(shots, fewest)
+    while 2 * parts <= min(most, shots // 2):
+        waste = [
+            parts * np.sum(each**2 / apportion(each, parts, 1)) / np.abs(each).sum() ** 2
+            for each in weights
+        ]
+        if np.mean(waste) <= _TOLERATED_WASTE:
+            break
+        parts = dividing(shots, 2 * parts)
+    return parts

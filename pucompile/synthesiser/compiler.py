@@ -1,0 +1,206 @@
+"""`compile`: from a plan to a program for one backend."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pucompile import planner
+from pucompile.arguments import refuse_unused
+from pucompile.devices import Device, resolve
+from pucompile.errors import InputError
+from pucompile.jump_model import UnitaryJumpModel
+from pucompile.measurement import Measurement
+from pucompile.planner import JumpPlan, Plan
+from pucompile.sampler.dice import resolved_seed
+from pucompile.sampler.rows import Rows
+from pucompile.synthesiser import cost
+from pucompile.synthesiser.assembly import Assembly, assemble_jump_model, assemble_trajectory
+from pucompile.synthesiser.embedding import Embedding, check_embedding, embedded_target
+from pucompile.synthesiser.gates import HADAMARD, Gates
+from pucompile.synthesiser.lowering import lower, lower_on, rotation_gate
+from pucompile.synthesiser.options import Options, measured_indices, plain, sampler_settings
+from pucompile.synthesiser.program import Program
+from pucompile.synthesiser.template import AnglePool, Draft, Template
+from pucompile.synthesiser.timing import pad_steps
+from pucompile.trajectory import Trajectory
+
+# The rotations before a measurement, by Pauli code. That of I prepares |1⟩ for calibration.
+_BASIS_CHANGES = Gates(
+    1, (), [np.array([[[0, 1], [1, 0]], HADAMARD, HADAMARD * [1, -1j], np.eye(2)], dtype=complex)]
+)
+
+
+def compile(
+    plan: Plan | JumpPlan | Trajectory | UnitaryJumpModel,
+    *,
+    backend: Any = "aer",
+    form: str | None = None,
+    points: int | Sequence[float] = 21,
+    shots: int = 4096,
+    seed: int | None = None,
+    observables: Any = None,
+    draws: str | None = None,
+    runs: int | None = None,
+    pauli_error: float | None = None,
+    embedding: Embedding | None = None,
+    step_duration: float | Sequence[float] | None = None,
+    infidelity: float | None = None,
+    layout: Sequence[int] | None = None,
+    mitigate: bool | None = None,
+    sampler_options: dict[str, Any] | None = None,
+    order: int | None = None,
+    max_bond: int | None = None,
+) -> Program:
+    """Draw a plan's runs and turn them into circuits for a backend. Nothing runs yet.
+
+    An option that would have no effect is refused.
+
+    Args:
+        plan: A plan, or a target to plan with strategy "auto".
+        backend: "aer", a fake or real IBM device's name, "least_busy", or any `BackendV2`.
+        form: "fused" (the default) multiplies the steps out; "stepwise" keeps every one.
+        points: How many grid times to measure, spread evenly, or a list of those times.
+        shots: The total for each measured time and basis.
+        seed: Fixes the draws and the simulator.
+        observables: Pauli labels, `SparsePauliOp`s or matrices to measure in place of the whole
+            state. For a `UnitaryJumpModel` the default is Z on each qubit.
+        draws: "stratified" (the default), or "independent" as in the paper.
+        runs: How many histories share the shots of each time and basis.
+        pauli_error: The probability of an X, Y or Z on each qubit after each step.
+        embedding: Your circuits around the trajectory.
+        step_duration: The seconds that each step of "stepwise" lasts: one number, or one a step.
+        infidelity: How far each prepared state may be off, if that saves gates.
+        layout: The backend's qubits to use, in place of those chosen from calibration data.
+        mitigate: Whether to calibrate and correct the readout. The default is yes, except on Aer.
+        sampler_options: Options for IBM's `Sampler`, such as dynamical decoupling and twirling.
+        order: The order of a `UnitaryJumpModel`'s product formula: 1, 2 (the default), 4 or 6.
+        max_bond: Simulate as a matrix product state of at most this bond dimension.
+    """
+    if not isinstance(embedding, Embedding | None):
+        raise InputError(f"embedding must be an Embedding, but got {type(embedding).__name__}.")
+    if not isinstance(plan, Plan | JumpPlan):
+        plan = planner.plan(plan, blind=embedding is not None and embedding.supplies_input)
+    indices = measured_indices(points, plan.times)
+    measurement = _measurement(plan, embedding, observables)
+    device = resolve(backend, measurement.width)
+    options = Options(
+        form=_form(plan, form),
+        shots=plain(shots),
+        seed=resolved_seed(seed),
+        mitigate=device.kind != "aer" if mitigate is None else plain(mitigate),
+        draws=draws,
+        runs=plain(runs),
+        pauli_error=plain(pauli_error),
+        infidelity=plain(infidelity),
+        step_duration=plain(step_duration),
+        layout=plain(layout),
+        order=plain(order),
+        max_bond=plain(max_bond),
+        sampler_options=sampler_settings(sampler_options, device),
+    )
+    if device.kind not in ("aer", "fake") or sampler_options is not None:
+        refuse_unused("it is for simulation on Aer", max_bond=max_bond)
+    # The matrices are small and many, and BLAS threads only get in each other's way.
+    with threadpool_limits(1, user_api="blas"):
+        return _compile(plan, indices, measurement, options, embedding, device)
+
+
+def _form(plan: Plan | JumpPlan, form: str | None) -> str:
+    if isinstance(plan, Plan):
+        return "fused" if form is None else form
+    if form == "fused":
+        raise InputError("A UnitaryJumpModel has no ρ(t) to fuse its steps into. Leave out form.")
+    return "stepwise" if form is None else form
+
+
+def _measurement(plan: Plan | JumpPlan, embedding: Embedding | None, observables: Any) -> Measurement:
+    width = plan.num_qubits
+    if isinstance(plan, JumpPlan):
+        refuse_unused("a UnitaryJumpModel takes a circuit as `initial`", embedding=embedding)
+        default = [f"Z{qubit}" for qubit in range(width)]
+        return Measurement.of(default if observables is None else observables, width, 2**width)
+    if embedding is None:
+        return Measurement.of(observables, width, plan.target.dimension)
+    check_embedding(embedding, plan)
+    return Measurement.of(observables, embedding.num_qubits, 2**embedding.num_qubits)
+
+
+def _compile(
+    plan: Plan | JumpPlan,
+    indices: np.ndarray,
+    measurement: Measurement,
+    options: Options,
+    embedding: Embedding | None,
+    device: Device,
+) -> Program:
+    pool, bases = AnglePool(rotation_gate(device)), len(measurement.bases)
+    durations = _step_durations(options, len(plan.times) - 1)
+    place = embedding or Embedding(range(plan.num_qubits))
+    if isinstance(plan, JumpPlan):
+        assembly, target = assemble_jump_model(plan, indices, bases, options, pool), plan.target
+    else:
+        assembly = assemble_trajectory(plan, indices, bases, options, place, device, pool)
+        target = plan.target if embedding is None else embedded_target(embedding, plan, indices)
+
+    rows, changes = assembly.rows, pool.add_gates(_BASIS_CHANGES)
+    for draft in assembly.drafts:
+        draft.add_circuit(place.after)
+        _add_measurement(draft, changes[measurement.bases[rows.basis[draft.rows]]])
+    circuits = lower([draft.circuit for draft in assembly.drafts], device, options.layout)
+    if durations is not None:
+        circuits = [pad_steps(circuit, durations, device.target) for circuit in circuits]
+    templates = [*map(Draft.template, assembly.drafts, circuits)]
+    if options.mitigate:
+        templates.append(_calibration(templates, len(rows), changes[[3, 0]], pool, device))
+        rows = Rows.joined([rows, Rows.calibration(options.shots // assembly.shots_per_repeat)])
+
+    bounds, price = cost.estimate(
+        templates, rows, assembly.shots_per_repeat, device, options.sampler_options or {}
+    )
+    return Program(
+        plan=plan,
+        times=plan.times[indices],
+        cost=price,
+        options=options,
+        device=device,
+        embedding=embedding,
+        measurement=measurement,
+        target=target,
+        rows=rows,
+        shots_per_repeat=assembly.shots_per_repeat,
+        templates=tuple(templates),
+        pool=pool.values(),
+        job_bounds=tuple(bounds),
+        synthesis_error=_synthesis_error(assembly, bases),
+    )
+
+
+def _step_durations(options: Options, steps: int) -> list[float] | None:
+    durations = options.step_duration
+    if isinstance(durations, list) and len(durations) != steps:
+        raise InputError(f"step_duration must be one number or {steps}, not {len(durations)}.")
+    return None if durations is None else np.broadcast_to(durations, steps).tolist()
+
+
+def _add_measurement(draft: Draft, starts: np.ndarray) -> None:
+    for qubit, qubit_starts in enumerate(starts.T):
+        draft.add_gates(_BASIS_CHANGES, [qubit], qubit_starts)
+    draft.circuit.measure_all()
+
+
+def _calibration(
+    templates: list[Template], first_row: int, starts: np.ndarray, pool: AnglePool, device: Device
+) -> Template:
+    """Read out all zeros, then all ones, on every qubit that any template measures."""
+    qubits = sorted({qubit for each in templates for qubit in each.measured_qubits()})
+    draft = Draft(len(qubits), first_row + np.arange(2), pool.rotation_gate)
+    _add_measurement(draft, np.tile(starts[:, None], len(qubits)))
+    return draft.template(lower_on(draft.circuit, device, qubits))
+
+
+def _synthesis_error(assembly: Assembly, bases: int) -> np.ndarray:
+    """Bound, at each point, the trace distance that the prepared states' infidelity causes."""
+    rows = assembly.rows
+    return np.bincount(rows.point, np.abs(rows.weight) * np.sqrt(assembly.infidelity)) / bases

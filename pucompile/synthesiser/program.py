@@ -1,0 +1,132 @@
+"""A program: templates and rows, ready to run."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.primitives.containers.sampler_pub import SamplerPub
+
+from pucompile.arguments import check_count
+from pucompile.devices import Device
+from pucompile.measurement import Measurement
+from pucompile.planner import JumpPlan, Plan
+from pucompile.sampler.rows import Rows
+from pucompile.summary import Summarised
+from pucompile.synthesiser.cost import Cost
+from pucompile.synthesiser.embedding import Embedding
+from pucompile.synthesiser.options import Options
+from pucompile.synthesiser.template import Template
+from pucompile.trajectory import Trajectory
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The part of a job that runs one template: [row, parameter], and each row's repeats."""
+
+    circuit: QuantumCircuit
+    rows: np.ndarray
+    angles: np.ndarray
+    repeats: np.ndarray
+
+    def pub(self, shots: int) -> SamplerPub:
+        """Write out the repeats, so that every PUB has the same shots."""
+        angles = np.repeat(self.angles, self.repeats, axis=0)
+        return SamplerPub.coerce((self.circuit, angles, shots))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Program(Summarised):
+    """Circuits lowered to a backend, with the angles, weight and basis of every row.
+
+    Made by `pucompile.compile`. Its public attributes are `plan`, `times`, `backend`, `seed`,
+    `cost`, `pubs` and `circuit`.
+    """
+
+    plan: Plan | JumpPlan
+    times: np.ndarray
+    cost: Cost
+    options: Options
+    device: Device
+    embedding: Embedding | None
+    measurement: Measurement
+    target: Trajectory | None
+    rows: Rows
+    shots_per_repeat: int
+    templates: tuple[Template, ...]
+    pool: np.ndarray
+    job_bounds: tuple[int, ...]
+    synthesis_error: np.ndarray
+
+    @property
+    def backend(self) -> str:
+        """The backend's name."""
+        return self.device.name
+
+    @property
+    def seed(self) -> int:
+        """The seed that fixes the draws and the simulator, given or chosen."""
+        return self.options.seed
+
+    @property
+    def pubs(self) -> list[SamplerPub]:
+        """All rows as PUBs for a Sampler, in the backend's own gates and with one shot count."""
+        pieces = self.pieces(0, self.job_bounds[-1])
+        return [piece.pub(self.shots_per_repeat) for piece in pieces]
+
+    def circuit(self, row: int | None = None) -> QuantumCircuit:
+        """Return one row's circuit with its angles bound; by default one of the last time."""
+        if row is None:
+            row = int(np.argmax(self.rows.point + np.abs(self.rows.weight) / 2 / self.cost.overhead))
+        check_count("row", row, least=0, most=len(self.rows) - 1)
+        template = next(each for each in self.templates if row in each.rows)
+        angles = template.angles(self.pool, np.flatnonzero(template.rows == row))[0]
+        return template.circuit.assign_parameters(angles)
+
+    def job(self, index: int) -> list[Piece]:
+        return list(self.pieces(*self.job_bounds[index : index + 2]))
+
+    def pieces(self, start: int, stop: int) -> Iterator[Piece]:
+        """Cut the repeats from `start` to `stop` out of the running order."""
+        for template, ends in zip(self.templates, self._ends, strict=True):
+            if ends[0] >= stop or ends[-1] <= start:
+                continue
+            first = int(np.searchsorted(ends, start, side="right")) - 1
+            last = int(np.searchsorted(ends, stop))
+            chosen = slice(max(first, 0), last)
+            repeats = np.diff(np.clip(ends[chosen.start : last + 1], start, stop))
+            angles = template.angles(self.pool, chosen)
+            yield Piece(template.circuit, template.rows[chosen], angles, repeats)
+
+    @cached_property
+    def _ends(self) -> list[np.ndarray]:
+        """For each template, where its rows start in the running order, and where the last ends."""
+        ends, offset = [], 0
+        for template in self.templates:
+            ends.append(offset + np.concatenate([[0], np.cumsum(self.rows.repeats[template.rows])]))
+            offset = ends[-1][-1]
+        return ends
+
+    @property
+    def dimension(self) -> int:
+        """The size of the measured state, without padding."""
+        if isinstance(self.plan, Plan) and self.embedding is None:
+            return self.plan.target.dimension
+        return 2**self.measurement.width
+
+    def _facts(self) -> dict[str, str]:
+        options, bases = self.options, len(self.measurement.bases)
+        facts = {
+            "target": self.plan.name,
+            "strategy": self.plan.strategy,
+            "backend": self.backend + (", with readout mitigation" if options.mitigate else ""),
+            "form": options.form,
+            "measured": f"{len(self.times)} time(s) in {bases} basis(es), {options.shots:,} shots each",
+            **self.cost._facts(),
+        }
+        if self.plan.strategy == "signed":
+            facts["shot overhead"] = f"γ² = {self.cost.overhead:.4g} in this form"
+        if options.infidelity:
+            facts["synthesis error"] = f"up to {self.synthesis_error.max():.2g} in trace distance"
+        return facts | {"seed": str(self.seed)}
