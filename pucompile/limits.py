@@ -11,6 +11,7 @@ MAX_MODEL_TERMS = 100_000
 MAX_ARRAY_FILE_BYTES = 2**30 + 2**24
 """The largest trajectory, with room for its times. Applies before and after decompression."""
 MAX_TABLE_BYTES = 2**27
+MAX_TABLE_LINE = 2**20
 MAX_SPEC_BYTES = 2**20
 MAX_EXPRESSION_LENGTH = 2000
 MAX_EXPRESSION_DEPTH = 100
@@ -29,12 +30,21 @@ def check_steps(steps: int) -> None:
 
 def check_dimension(dimension: int) -> None:
     if dimension > MAX_DIMENSION:
-        size = f"{dimension:,}" if dimension < 2**64 else f"about 2^{dimension.bit_length() - 1}"
-        raise InputError(
-            f"The dimension is {size}, but the limit for dense states is {MAX_DIMENSION:,} "
-            f"({MAX_DIMENSION.bit_length() - 1} qubits). Keep a subsystem or, if the jumps are "
-            "unitary, use a UnitaryJumpModel ([jump_model] in a spec)."
-        )
+        raise _too_large(f"dimension {dimension:,}")
+
+
+def check_qubits(count: int) -> None:
+    """Check the dimension 2ⁿ without computing it."""
+    if count >= MAX_DIMENSION.bit_length():
+        raise _too_large(f"{count:,} qubits")
+
+
+def _too_large(size: str) -> InputError:
+    return InputError(
+        f"The system has {size}, but the limit for dense states is dimension {MAX_DIMENSION:,} "
+        f"({MAX_DIMENSION.bit_length() - 1} qubits). Keep a subsystem or, if the jumps are "
+        "unitary, use a UnitaryJumpModel ([jump_model] in a spec)."
+    )
 
 
 def check_size(count: int, dimension: int, *, of: str = "states") -> None:

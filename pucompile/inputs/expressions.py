@@ -5,7 +5,8 @@ import operator
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Mapping
+from collections import ChainMap
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -51,9 +52,9 @@ RESERVED_NAMES = frozenset({"t", "pi", "π", *_FUNCTIONS})
 class Expression:
     """A formula such as `gamma*exp(-t)`. Call it with a time, or with an array of times."""
 
-    def __init__(self, place: str, text: str, constants: Mapping[str, Any]) -> None:
+    def __init__(self, place: str, text: str, constants: dict[str, Any]) -> None:
         self._label = f"{place} = {text[:60] + '…' * (len(text) > 60)!r}"
-        self._constants = _NUMBERS | {_identifier(k): v for k, v in constants.items()}
+        self._constants = ChainMap(constants, _NUMBERS)
         self.depends_on_time = False
         self._root = self._compiled(self._parsed(text), depth=0)
 
@@ -74,15 +75,14 @@ class Expression:
 
     def _too_deep(self) -> InputError:
         return self._error(
-            f"is nested deeper than the limit of {MAX_EXPRESSION_DEPTH} levels. Name its parts "
-            "as constants."
+            f"is nested deeper than the limit of {MAX_EXPRESSION_DEPTH} levels. Simplify it."
         )
 
     def _parsed(self, text: str) -> ast.expr:
         if len(text) > MAX_EXPRESSION_LENGTH:
             raise self._error(
-                f"has {len(text):,} characters, but the limit is {MAX_EXPRESSION_LENGTH:,}. Name "
-                "its parts as constants."
+                f"has {len(text):,} characters, but the limit is {MAX_EXPRESSION_LENGTH:,}. "
+                "Split it into several terms."
             )
         brackets = np.cumsum([0, *((letter == "(") - (letter == ")") for letter in text)])
         if brackets.max() > MAX_EXPRESSION_DEPTH:
@@ -91,7 +91,7 @@ class Expression:
         source = re.sub(r"\b(np|numpy|math)\.", "", source)
         source = re.sub(r"(?<![\w.])([\d.]+(?:[eE][-+]?\d+)?)i\b", r"\1j", source)
         # Physicists call a rate lambda, which Python's parser keeps for itself.
-        source = re.sub(r"\blambda\b", _identifier("lambda"), source)
+        source = re.sub(r"\blambda\b", identifier("lambda"), source)
         try:
             if "#" in source:  # The parser would drop the rest as a comment.
                 raise SyntaxError
@@ -156,6 +156,6 @@ class Expression:
         return _FUNCTIONS[name]
 
 
-def _identifier(name: str) -> str:
+def identifier(name: str) -> str:
     """Return a constant's name as the parser will see it."""
     return "lambda_" if name == "lambda" else unicodedata.normalize("NFKC", name)

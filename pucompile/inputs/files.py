@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pucompile.errors import InputError
 from pucompile.inputs.arrays import read_arrays
+from pucompile.inputs.tables import read_table
 from pucompile.trajectory import Trajectory
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat")
@@ -27,7 +28,12 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def read_data(
-    path: Path, *, name: str, project: bool, dims: Sequence[int] | None = None
+    path: Path,
+    *,
+    name: str,
+    project: bool,
+    dims: Sequence[int] | None = None,
+    missing_is_zero: bool = False,
 ) -> Trajectory:
     suffix = path.suffix.lower()
     if suffix in _PICKLES or _starts_as_pickle(path):
@@ -36,11 +42,11 @@ def read_data(
         times, states, stored_dims = read_arrays(path)
         return Trajectory(times, states, name=name, dims=dims or stored_dims, project=project)
     if suffix in _TABLES:
-        from pucompile.inputs.tables import read_table
-
-        return read_table(path, name=name, dims=dims, project=project)
+        return read_table(
+            path, name=name, dims=dims, project=project, missing_is_zero=missing_is_zero
+        )
     raise InputError(
-        f"Files of type '{suffix}' are not read. Give a spec (.toml), arrays of times and states "
+        f"Data cannot be read from a '{suffix}' file. Give arrays of times and states "
         f"(.npz, .mat) or a table ({', '.join(_TABLES)}). A spreadsheet can be saved as CSV."
     )
 

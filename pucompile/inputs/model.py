@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pucompile.errors import InputError
-from pucompile.inputs.expressions import Expression
+from pucompile.inputs.expressions import Expression, identifier
 from pucompile.inputs.objects import as_array, as_operator, is_qobj
 from pucompile.limits import check_size
 
@@ -99,10 +99,8 @@ class TermReader:
 
     def _coefficient(self, name: str, given: Any) -> Coefficient:
         if isinstance(given, str):
-            given = Expression(name, given, self.args)
+            given = Expression(name, given, {identifier(k): v for k, v in self.args.items()})
             return given if given.depends_on_time else complex(given())
-        if isinstance(given, Expression):
-            return given
         if callable(given):
             function = self._of_time(name, given)
             return lambda time: _finite(name, function(time), time)

@@ -1,0 +1,65 @@
+"""Cut a line of a table into cells, and read the number in a cell."""
+
+import cmath
+import csv
+import re
+
+SPACES = " "
+DELIMITERS = (";", "\t", ",", SPACES)
+
+_REAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?"
+_NUMBER = re.compile(rf"[-+]?{_REAL}(?:j|[-+]{_REAL}j)?", re.ASCII)
+# From typeset text, Fortran, Mathematica, Julia, MATLAB and numpy.savetxt, in this order.
+_SPELLINGS = {"−": "-", "–": "-", "d": "e", "*^": "e", "im": "j", "i": "j", "*j": "j", "+-": "-"}
+
+
+def number(cell: str) -> complex | None:
+    """Return the finite number in a cell, or None. A comma is read as a decimal point."""
+    if not _NUMBER.fullmatch(cell):
+        cell = cell.lower().removeprefix("(").removesuffix(")")
+        for spelling, plain in _SPELLINGS.items():
+            cell = cell.replace(spelling, plain)
+        cell = "".join(part.strip() for part in re.split("([-+])", cell))
+        if not _NUMBER.fullmatch(cell):
+            return None
+    value = complex(cell.replace(",", "."))
+    return value if cmath.isfinite(value) else None
+
+
+def data_cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == SPACES:
+        # MATLAB prints a complex number with spaces around its sign.
+        cells = re.sub(r"(?<=\d) ([-+]) (?=\d)", r"\1", line).split()
+    elif '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    else:
+        cells = line.split(delimiter)
+    return _trimmed(cells)
+
+
+def header_cells(line: str, delimiter: str) -> list[str]:
+    """Cut a header, in which `rho[0,1]`, `t (ns)` and `Re rho_01` are one name each."""
+    line = re.sub(r'^\s*("?)[#%]+ *', r"\1", line)
+    grouped = r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}'
+    if delimiter != SPACES:
+        return _trimmed(
+            re.findall(rf"((?:{grouped}|[^{delimiter}])*){delimiter}", line + delimiter)
+        )
+    cells: list[str] = []
+    for word in re.findall(rf"(?:{grouped}|\S)+", line):
+        opened = bool(cells) and re.fullmatch(r"(?i)re|im|unnamed:|.*(/| in)", cells[-1][-99:])
+        if opened or (cells and (word[0] in "([/" or word == "in")):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return _trimmed(cells)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip().strip("\"'").strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
