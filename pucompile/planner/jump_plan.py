@@ -50,7 +50,9 @@ class JumpPlan(Summarised):
         exposures = np.zeros((len(times) - 1, 2, len(rates)))
         integrals = {id(rate): rate for rate in rates}
         for key, rate in integrals.items():
-            exposures[..., [id(other) == key for other in rates]] = _integrate(rate, times)[..., None]
+            exposures[..., [id(other) == key for other in rates]] = _integrate(rate, times)[
+                ..., None
+            ]
         target = _exact_solution(model)
         return cls(
             model.name, times, model.hamiltonian, model.initial, model._jumps, exposures, target

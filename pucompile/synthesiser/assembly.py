@@ -67,13 +67,17 @@ def assemble_jump_model(
         step_duration=options.step_duration,
     )
     if options.draws == "stratified":
-        raise InputError("The jumps of a UnitaryJumpModel are drawn independently. Leave out draws.")
+        raise InputError(
+            "The jumps of a UnitaryJumpModel are drawn independently. Leave out draws."
+        )
     runs = dividing(options.shots, options.runs or _RUNS_FOR_JUMP_MODELS)
     check_rows(len(indices) * bases * runs)
     parts = jump_rows(plan, indices, bases, runs)
     builder = JumpBuilder(plan, pool, options.order or 2, np.random.default_rng(options.seed))
     rows = Rows.joined(parts)
-    return Assembly(rows, options.shots // runs, builder.drafts(indices, parts), np.zeros(len(rows)))
+    return Assembly(
+        rows, options.shots // runs, builder.drafts(indices, parts), np.zeros(len(rows))
+    )
 
 
 def _runs(
@@ -89,7 +93,9 @@ def _runs(
         weights = _label_weights(plan, start)[indices]
         check_rows(bases * np.count_nonzero(np.abs(weights) > 1e-6))
         # Repeats are merged on Aer, but sent one by one to a device.
-        listed = listed_runs(weights, bases, options.shots, finest=32 if device.kind == "aer" else 4)
+        listed = listed_runs(
+            weights, bases, options.shots, finest=32 if device.kind == "aer" else 4
+        )
         if listed is not None:
             return listed
 

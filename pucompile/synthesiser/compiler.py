@@ -115,7 +115,9 @@ def _form(plan: Plan | JumpPlan, form: str | None) -> str:
     return "stepwise" if form is None else form
 
 
-def _measurement(plan: Plan | JumpPlan, embedding: Embedding | None, observables: Any) -> Measurement:
+def _measurement(
+    plan: Plan | JumpPlan, embedding: Embedding | None, observables: Any
+) -> Measurement:
     width = plan.num_qubits
     if isinstance(plan, JumpPlan):
         refuse_unused("a UnitaryJumpModel takes a circuit as `initial`", embedding=embedding)

@@ -94,7 +94,9 @@ def embedded_target(embedding: Embedding, plan: Plan, indices: np.ndarray) -> Tr
     if len(plan.times) * 4**embedding.num_qubits <= _MAX_REFERENCE_ENTRIES:
         indices = np.arange(len(plan.times))
     try:
-        states = [_evolved(each, embedding.after).data for each in _states(embedding, plan, indices)]
+        states = [
+            _evolved(each, embedding.after).data for each in _states(embedding, plan, indices)
+        ]
     except QiskitError:
         return None
     # A signed mixture need not be physical on the larger system, and then no state is expected.
@@ -141,4 +143,6 @@ def _supplied_state(embedding: Embedding) -> np.ndarray | None:
     reduced = (partial_trace(whole, others) if others else DensityMatrix(whole)).data
     count = len(embedding.qubits)
     axes = count - 1 - np.argsort(np.argsort(embedding.qubits))[::-1]
-    return reduced.reshape((2,) * 2 * count).transpose(*axes, *(axes + count)).reshape(reduced.shape)
+    return (
+        reduced.reshape((2,) * 2 * count).transpose(*axes, *(axes + count)).reshape(reduced.shape)
+    )

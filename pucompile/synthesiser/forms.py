@@ -37,7 +37,9 @@ class Builder:
 
     def fused(self) -> tuple[list[Draft], np.ndarray]:
         """Multiply the steps out: to a state, or to a unitary if the user supplies the input."""
-        parts = [self._net(index, runs) for index, runs in zip(self.indices, self.runs, strict=True)]
+        parts = [
+            self._net(index, runs) for index, runs in zip(self.indices, self.runs, strict=True)
+        ]
         offsets = np.cumsum([0] + [len(nets) for nets, _ in parts])
         nets = np.concatenate([nets for nets, _ in parts])
         of_row = np.concatenate([offsets[point] + each for point, (_, each) in enumerate(parts)])
@@ -87,7 +89,9 @@ class Builder:
                 singles = np.arange(len(each.indices))[:, None]
                 prepared += [_Prepared(each.indices[one], each.gates[one], None) for one in singles]
             else:
-                prepared.append(_Prepared(each.indices, each.gates, self.pool.add_gates(each.gates)))
+                prepared.append(
+                    _Prepared(each.indices, each.gates, self.pool.add_gates(each.gates))
+                )
         return prepared, infidelity
 
     def _prepared(

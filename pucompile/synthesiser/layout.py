@@ -15,7 +15,8 @@ def best_line(target: Target, width: int, gates_per_bond: float) -> Line | None:
     """Return the line of `width` qubits with the least expected error that a beam search finds."""
     bonds = _bond_errors(target)
     qubit_cost = [
-        _cost(_error(target, "measure", qubit)) + (2 + 4 * gates_per_bond) * _gate_cost(target, qubit)
+        _cost(_error(target, "measure", qubit))
+        + (2 + 4 * gates_per_bond) * _gate_cost(target, qubit)
         for qubit in range(target.num_qubits)
     ]
     # Broken couplers are a last resort.

@@ -78,7 +78,9 @@ class Program(Summarised):
     def circuit(self, row: int | None = None) -> QuantumCircuit:
         """Return one row's circuit with its angles bound; by default one of the last time."""
         if row is None:
-            row = int(np.argmax(self.rows.point + np.abs(self.rows.weight) / 2 / self.cost.overhead))
+            row = int(
+                np.argmax(self.rows.point + np.abs(self.rows.weight) / 2 / self.cost.overhead)
+            )
         check_count("row", row, least=0, most=len(self.rows) - 1)
         template = next(each for each in self.templates if row in each.rows)
         angles = template.angles(self.pool, np.flatnonzero(template.rows == row))[0]

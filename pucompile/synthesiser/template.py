@@ -107,7 +107,9 @@ class Draft:
 
     def add_fixed(self, gates: Gates, qubits: Sequence[int]) -> None:
         """Append the first of these circuits, the same for all rows."""
-        for slot, (qubit, angles) in enumerate(zip(gates.slot_qubits, gates.angles()[0], strict=True)):
+        for slot, (qubit, angles) in enumerate(
+            zip(gates.slot_qubits, gates.angles()[0], strict=True)
+        ):
             pair, second = divmod(slot - gates.width, 2)
             if pair >= 0 and not second:
                 self._append(CZGate(), [qubits[each] for each in gates.pairs[pair]])

@@ -83,4 +83,6 @@ def _grid(target: Target | None) -> float:
     """Return the spacing in seconds of the times at which any instruction may start."""
     if target is None or not target.dt:
         return 0.0
-    return target.dt * math.lcm(target.granularity, target.pulse_alignment, target.acquire_alignment)
+    return target.dt * math.lcm(
+        target.granularity, target.pulse_alignment, target.acquire_alignment
+    )

@@ -120,7 +120,8 @@ def channel(rho_before: ArrayLike, rho_after: ArrayLike) -> Channel:
         raise _singular_error(populations[0])
     return Channel(
         weights=weights,
-        unitaries=shifts.permuted_frames(frames[1], shifts.shifts(len(weights))) @ dagger(frames[0]),
+        unitaries=shifts.permuted_frames(frames[1], shifts.shifts(len(weights)))
+        @ dagger(frames[0]),
         singular=bool(shifts.singular_modes(populations[0]).any()),
         negative=bool(weights.min() < -_ROUND_OFF),
     )
