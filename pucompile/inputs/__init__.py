@@ -73,4 +73,4 @@ def _located(source: str | PathLike[str]) -> Path:
             f"'{path}' is neither a built-in example nor a file name with an extension. "
             f"{nearest(str(path), paths)}"
         )
-    return path
+    return path.expanduser() if path.parts[:1] == ("~",) else path

@@ -1,10 +1,8 @@
 """Times and states from NumPy's .npz and MATLAB's .mat files."""
 
 import math
-import struct
 import warnings
 import zipfile
-import zlib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -12,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pucompile.errors import InputError
+from pucompile.inputs.matlab import single_variable
 from pucompile.limits import MAX_ARRAY_FILE_BYTES, check_bytes, check_size, check_steps
 
 _NAMES = {
@@ -104,7 +103,7 @@ def _oriented(states: np.ndarray) -> np.ndarray:
 
     readings = [states.astype(complex), np.moveaxis(states, -1, 0).astype(complex)]
     first, last = map(fault, readings)
-    if max(first, last) < 1e-3 and not np.allclose(*readings):
+    if max(first, last) < 1e-3 and not np.allclose(readings[0], readings[1]):
         raise InputError(
             f"The states have shape {states.shape} and are physical with time on either axis. "
             "Save density matrices, or one time more or fewer, so that the axes can be told apart."
@@ -155,28 +154,17 @@ def _read_mat(path: Path) -> dict[str, np.ndarray]:
             "MATLAB's format 7.3 is not read. Save it again with "
             "save(file, 'times', 'states', '-v7')."
         )
-    listed = {name: (shape, kind) for name, shape, kind in whosmat(path)}
+    variables = whosmat(path)
+    listed = {name: (shape, kind) for name, shape, kind in variables}
+    if len(listed) < len(variables):
+        raise ValueError("two variables have the same name")
     chosen = _chosen(listed)
     for name in chosen.values():
         if not (kind := listed[name][1]).startswith(("double", "single", "int", "uint")):
             raise _not_numbers(name, f"MATLAB's type {kind}")
     _check_shapes({role: listed[name][0] for role, name in chosen.items()})
-    if version == 1:
-        _check_unpacked_size(path)
-    variables = loadmat(path, variable_names=list(chosen.values()))
-    return {role: variables[name] for role, name in chosen.items()}
-
-
-def _check_unpacked_size(path: Path) -> None:
-    """Check the size that each compressed variable declares, which need not match its shape."""
-    compressed = 15
-    with path.open("rb") as file:
-        tag = "<II" if file.read(128)[126:] == b"IM" else ">II"
-        while len(header := file.read(8)) == 8:
-            kind, size = struct.unpack(tag, header)
-            end = file.tell() + size
-            if kind == compressed:
-                inner = zlib.decompressobj().decompress(file.read(min(size, 4096)), 8)
-                unpacked = struct.unpack(tag, inner)[1]
-                check_bytes("Unpacked, a variable", unpacked, MAX_ARRAY_FILE_BYTES)
-            file.seek(end)
+    names, arrays = [name for name, _, _ in variables], {}
+    for role, name in chosen.items():
+        source = single_variable(path, names.index(name)) if version == 1 else path
+        arrays[role] = loadmat(source, variable_names=[name])[name]
+    return arrays

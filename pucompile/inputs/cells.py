@@ -16,7 +16,10 @@ _SPELLINGS = {"−": "-", "–": "-", "d": "e", "*^": "e", "im": "j", "i": "j", 
 def number(cell: str) -> complex | None:
     """Return the finite number in a cell, or None. A comma is read as a decimal point."""
     if not _NUMBER.fullmatch(cell):
-        cell = cell.lower().removeprefix("(").removesuffix(")")
+        cell = cell.lower()
+        # Python brackets a complex number. To a spreadsheet (0.5) is −0.5, and to C++ (0,1) is i.
+        if cell.startswith("(") and cell.endswith(("j)", "i)")):
+            cell = cell[1:-1]
         for spelling, plain in _SPELLINGS.items():
             cell = cell.replace(spelling, plain)
         cell = "".join(part.strip() for part in re.split("([-+])", cell))

@@ -78,9 +78,9 @@ class Layout:
         self._labels = [key for key in self._columns if isinstance(key, str)]
         self._elements = [key for key in self._columns if isinstance(key, Element)]
         if self._labels and self._elements:
-            first, second = (self._columns[keys[0]] for keys in (self._labels, self._elements))
+            label, element = self._columns[self._labels[0]], self._columns[self._elements[0]]
             raise self._error(
-                f"{self.place(first)} is a Pauli expectation and {self.place(second)} a matrix "
+                f"{self.place(label)} is a Pauli expectation and {self.place(element)} a matrix "
                 "element. Keep one kind."
             )
         self.dimension = self._check_labels() if self._labels else self._check_elements()

@@ -20,7 +20,7 @@ def pauli_states(expectations: Mapping[str, np.ndarray], count: int) -> np.ndarr
     check_size(count, 2**width)
     states = np.zeros((count, *(4,) * width), complex)
     for label, values in {"I" * width: np.ones(count), **expectations}.items():
-        states[(slice(None), *map("IXYZ".index, label))] = values
+        np.moveaxis(states, 0, -1)[tuple(map("IXYZ".index, label))] = values
     # One qubit at a time, each letter's axis becomes a row axis and a column axis at the end.
     for _ in range(width):
         states = np.tensordot(states, PAULIS / 2, axes=(1, 0))

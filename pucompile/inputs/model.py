@@ -12,7 +12,7 @@ import numpy as np
 
 from pucompile.errors import InputError
 from pucompile.inputs.expressions import Expression, identifier
-from pucompile.inputs.objects import as_array, as_operator, is_qobj
+from pucompile.inputs.objects import as_array, as_operator, is_qiskit, is_qobj
 from pucompile.limits import check_size
 
 Coefficient = complex | Callable[[float], complex]
@@ -44,6 +44,12 @@ class TermReader:
     times: np.ndarray
     args: Mapping[str, Any]
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.args, Mapping) or not all(isinstance(k, str) for k in self.args):
+            raise InputError(
+                f"args must map names to values, as in {{'gamma': 0.2}}, but got {self.args!r:.60}."
+            )
+
     def hamiltonian(self, given: Any) -> list[Term]:
         if given is None:
             return []
@@ -55,7 +61,8 @@ class TermReader:
     def jumps(self, given: Any) -> list[Term]:
         if given is None:
             return []
-        if is_qobj(given) or getattr(given, "ndim", 0) == 2 or not isinstance(given, Iterable):
+        single = is_qobj(given) or is_qiskit(given) or getattr(given, "ndim", 0) == 2
+        if single or not isinstance(given, Iterable):
             given = [given]
         if isinstance(given, tuple) and _is_pair(given) and not callable(given[1]):
             given = [given]
@@ -149,7 +156,8 @@ def total(terms: list[Term], time: float) -> Any:
 
 
 def _is_function(value: Any) -> bool:
-    return callable(value) and not is_qobj(value)
+    """QuTiP's and Qiskit's operators can be called too, but not with a time."""
+    return callable(value) and not is_qobj(value) and not is_qiskit(value)
 
 
 def _is_operator(value: Any) -> bool:

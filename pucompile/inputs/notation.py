@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
@@ -23,7 +23,7 @@ _QUBIT_OPERATORS = {
     "sigma_minus": np.array([[0, 0], [1, 0]]),
     "sigma_plus": np.array([[0, 1], [0, 0]]),
 }
-_LEVEL_OPERATORS = {
+_LEVEL_OPERATORS: dict[str, Callable[[int], np.ndarray]] = {
     "I": np.eye,
     "destroy": lambda size: np.diag(np.sqrt(np.arange(1, size)), 1),
     "create": lambda size: np.diag(np.sqrt(np.arange(1, size)), -1),
@@ -44,7 +44,7 @@ def placements(place: str, on: Any, width: int) -> list[tuple[int, ...]]:
     if not isinstance(on, str):
         return [checked_qubits(place, on, width)]
     bonds: list[tuple[int, ...]] = [(qubit, qubit + 1) for qubit in range(width - 1)]
-    patterns = {
+    patterns: dict[str, list[tuple[int, ...]]] = {
         "sites": [(qubit,) for qubit in range(width)],
         "bonds": bonds,
         "ring": [*bonds, (width - 1, 0)] if width > 2 else [],
@@ -53,7 +53,7 @@ def placements(place: str, on: Any, width: int) -> list[tuple[int, ...]]:
         raise InputError(f"{place} is {on[:60]!r}, not a list of qubits. {nearest(on, patterns)}")
     if not patterns[on]:
         raise InputError(f"{place} is '{on}', which needs more than {width} qubits. List them.")
-    return list(patterns[on])
+    return patterns[on]
 
 
 def operator(place: str, given: Any, dims: Sequence[int], scope: Scope) -> np.ndarray:

@@ -14,7 +14,7 @@ def is_qobj(value: Any) -> bool:
     return hasattr(value, "full") and hasattr(value, "dims")
 
 
-def _is_qiskit(value: Any) -> bool:
+def is_qiskit(value: Any) -> bool:
     return any(kind.__module__.startswith("qiskit.quantum_info") for kind in type(value).__mro__)
 
 
@@ -24,7 +24,7 @@ def as_array(name: str, value: Any) -> np.ndarray:
         raise InputError(f"{name} is a QuTiP {value.type}. Give a plain operator or state instead.")
     if is_qobj(value) or hasattr(value, "toarray"):
         check_dimension(max(value.shape))
-    elif _is_qiskit(value):
+    elif is_qiskit(value):
         check_dimension(math.prod(subsystem_dims(value) or ()))
     try:
         array = np.asarray(_unwrapped(value))
@@ -45,7 +45,7 @@ def _unwrapped(value: Any) -> Any:
         return value.full()
     if hasattr(value, "toarray"):
         return value.toarray()
-    if _is_qiskit(value) and hasattr(value, "to_matrix"):
+    if is_qiskit(value) and hasattr(value, "to_matrix"):
         return value.to_matrix()
     return value
 
@@ -70,7 +70,7 @@ def subsystem_dims(value: Any) -> tuple[int, ...] | None:
         # An excitation-restricted space is smaller than the product of its factors.
         plain = all(isinstance(size, Integral) for size in dims)
         return dims if plain and math.prod(dims) == value.shape[0] else None
-    if _is_qiskit(value):
+    if is_qiskit(value):
         sizes = value.output_dims() if hasattr(value, "output_dims") else value.dims()
         return tuple(reversed(sizes))
     return None

@@ -30,9 +30,8 @@ from pucompile.limits import (
 from pucompile.trajectory import Trajectory
 
 # The parser's time and memory grow as the square of the number of parts in a dotted key.
-_DEEP_KEY = re.compile(
-    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_EXPRESSION_DEPTH}}}"""
-)
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{MAX_EXPRESSION_DEPTH}}}")
 
 
 def read_spec(path: Path, *, project: bool) -> tuple[Trajectory | UnitaryJumpModel, dict[str, Any]]:

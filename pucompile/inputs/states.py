@@ -1,6 +1,6 @@
 """Density matrices: gather them, refuse unphysical ones and repair round-off."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ def gathered(states: Any, count: int) -> tuple[np.ndarray, tuple[int, ...] | Non
         raise InputError(
             f"states must list one state for each time, but got {type(states).__name__}."
         )
-    if hasattr(states, "__len__") and len(states) != count:
+    if isinstance(states, Sized) and len(states) != count:
         raise _count_mismatch(len(states), count)
     matrices, dims, index = np.empty((0, 0, 0)), None, -1
     for index, state in enumerate(states):

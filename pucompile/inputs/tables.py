@@ -73,7 +73,8 @@ def _lines(text: str) -> list[_Line]:
 
 def _header(lines: list[_Line]) -> tuple[int, list[str]]:
     """Return the position and the names of the last line before the numbers that is a header."""
-    header, first_numbers = None, None
+    header: tuple[int, list[str]] | None = None
+    first_numbers = None
     for position, line in enumerate(lines[:_MAX_TITLE_LINES]):
         if _is_numbers(line):
             if header:
