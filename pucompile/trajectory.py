@@ -107,13 +107,14 @@ class Trajectory(Summarised):
 
         grid, start = checked_times(times), density_matrix("initial", initial).copy()
         check_size(len(grid), len(start))
+        reader = TermReader(len(start), grid, args or {})
+        terms = reader.hamiltonian(hamiltonian), reader.jumps(jumps)
         if dims is None:
             dims = subsystem_dims(initial) or subsystem_dims(hamiltonian)
         sizes = checked_dims(dims, len(start))
         remedy = "Give a ket of norm 1 or a density matrix."
         repair(start[None], lambda _: "The initial state", remedy=remedy)
-        reader = TermReader(len(start), grid, args or {})
-        states = solve(reader.hamiltonian(hamiltonian), reader.jumps(jumps), start, grid)
+        states = solve(*terms, start, grid)
         remedy = "A rate may be negative only while ρ stays physical: weaken it, or stop earlier."
         change = repair(states, at_times(grid), remedy=remedy)
         return cls(grid, states, name=name, dims=sizes)._after_repair(change)

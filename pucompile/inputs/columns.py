@@ -134,7 +134,8 @@ class Layout:
 
     def _check_elements(self) -> int:
         indices = {index for key in self._elements for index in (key.row, key.column)}
-        levels = range(min(*indices, 1), max(*indices, 1) + 1)
+        counted_from_one = 0 not in indices and max(indices) > 1
+        levels = range(int(counted_from_one), max(*indices, 1) + 1)
         check_dimension(len(levels))
         given = {(frozenset((key.row, key.column)), key.part) for key in self._elements}
 

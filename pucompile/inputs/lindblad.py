@@ -17,6 +17,8 @@ _EXPONENTIAL_BUDGET = 2**30
 """Bounds the sum of d⁶ over all exponentials of the d² × d² generator: a few seconds."""
 _MAX_EXPONENTIAL_PHASE = 1e10
 _MAX_RESTARTS = 1000
+_TOLERANCE = 1e-11
+_MAX_DISAGREEMENT = 1e-5
 
 
 def solve(
@@ -41,7 +43,14 @@ def solve(
         if exact:
             generator = _superoperator(hamiltonian, jumps, len(initial))
             return _exponentiated(generator, initial, steps, len(times))
-        return _integrated(_Derivative(hamiltonian, jumps, len(initial)), initial, times, constant)
+        derivative = _Derivative(hamiltonian, jumps, len(initial))
+        states = _integrated(derivative, initial, times, constant, _TOLERANCE)
+        if not derivative.met_negative_rate:
+            return states
+        # The equation is linear, so a scaled start changes nothing but the round-off.
+        finer = _integrated(derivative, 0.7 * initial, times, constant, _TOLERANCE / 10) / 0.7
+        _check_agreement(states, finer, times)
+        return finer
 
 
 def _total_phase(hamiltonian: list[Term], jumps: list[Term], times: np.ndarray) -> float:
@@ -119,6 +128,7 @@ class _Derivative:
     def __init__(self, hamiltonian: list[Term], jumps: list[Term], dimension: int) -> None:
         steady = [[term for term in terms if term.is_constant] for terms in (hamiltonian, jumps)]
         self._drift = _compact(_drift(steady[0], steady[1], dimension, 0))
+        self.met_negative_rate = False
         self._drives = [term for term in hamiltonian if not term.is_constant]
         self._moving = [jump for jump in jumps if callable(jump.operator)]
         fixed = [jump for jump in jumps if not callable(jump.operator)]
@@ -137,12 +147,14 @@ class _Derivative:
             half -= jump.coefficient_at(time) / 2 * (loss @ state)
         moving = [(jump, jump.operator_at(time)) for jump in self._moving]
         for jump, operator in self._jumps + moving:
-            half += jump.coefficient_at(time) / 2 * (operator @ dagger(operator @ state))
+            rate = jump.coefficient_at(time)
+            self.met_negative_rate |= bool(rate.real < 0)
+            half += rate / 2 * (operator @ dagger(operator @ state))
         return half + dagger(half)
 
 
 def _integrated(
-    derivative: _Derivative, initial: np.ndarray, times: np.ndarray, constant: bool
+    derivative: _Derivative, initial: np.ndarray, times: np.ndarray, constant: bool, rtol: float
 ) -> np.ndarray:
     # The solver's heuristics assume times of order one, so it works in fractions of the duration.
     start, duration = times[0], times[-1] - times[0]
@@ -164,8 +176,8 @@ def _integrated(
             fractions[first],
             states[first],
             fractions[last],
-            rtol=1e-11,
-            atol=1e-12 / len(initial),
+            rtol=rtol,
+            atol=rtol / 10 / len(initial),
             max_step=np.inf if constant else 1 / 200,
         )
         states[first + 1 : last + 1] = states[first]
@@ -181,6 +193,18 @@ def _integrated(
                 states[done:reached] = solver.dense_output()(fractions[done:reached]).T
             done = reached
     return states.reshape(len(times), *initial.shape)
+
+
+def _check_agreement(coarse: np.ndarray, fine: np.ndarray, times: np.ndarray) -> None:
+    """A negative rate magnifies what has decayed, and with it the solver's own error."""
+    differences = np.abs(coarse - fine).max(axis=(1, 2))
+    if (unsure := differences > _MAX_DISAGREEMENT).any():
+        index = np.argmax(unsure)
+        raise InputError(
+            f"The model cannot be solved as far as t = {times[index]:.6g}: a negative rate revives "
+            "what had decayed to round-off, and two tolerances give states that differ by "
+            f"{differences[index]:.2g}. Stop earlier, or give ρ(t) itself as a curve."
+        )
 
 
 def _check_progress(solver: Any, steps: int, time: float) -> None:

@@ -37,6 +37,12 @@ def _points(value: Any) -> int | list[str]:
     return int(value)
 
 
+def _durations(value: Any) -> float | list[float]:
+    if any(type(x) not in (int, float) for x in (value if isinstance(value, list) else [value])):
+        raise ValueError(f"expected seconds, as a number or a list, but got {value!r:.60}.")
+    return value
+
+
 Formula = Annotated[str, PlainValidator(_formula)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=1)]
@@ -151,7 +157,7 @@ class Run(_Section):
     pauli_error: float | None = None
     mitigate: bool | None = None
     infidelity: float | None = None
-    step_duration: float | None = None
+    step_duration: Annotated[float | list[float], PlainValidator(_durations)] | None = None
     order: Whole | None = None
     max_bond: Whole | None = None
 

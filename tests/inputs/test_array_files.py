@@ -1,0 +1,134 @@
+"""NumPy and MATLAB files, and the pickles that are refused."""
+
+import pathlib
+import pickle
+import textwrap
+
+import numpy as np
+import pytest
+import qutip
+from numpy.testing import assert_allclose, assert_array_equal
+from qiskit.quantum_info import random_density_matrix, random_statevector
+from scipy.io import savemat
+
+import pucompile as pu
+
+WRITERS = {
+    "plain.npz": lambda path, arrays: np.savez(path, **arrays),
+    "compressed.npz": lambda path, arrays: np.savez_compressed(path, **arrays),
+    "v6.mat": savemat,
+    "v7.MAT": lambda path, arrays: savemat(path, arrays, do_compression=True, oned_as="column"),
+}
+
+
+@pytest.fixture(params=WRITERS)
+def load(request, tmp_path):
+    def written(**arrays):
+        WRITERS[request.param](tmp_path / request.param, arrays)
+        return pu.load(tmp_path / request.param)
+
+    return written
+
+
+def matrices(count, dimension):
+    return np.array([random_density_matrix(dimension, seed=k).data for k in range(count)])
+
+
+@pytest.mark.parametrize("axis", [0, -1])
+@pytest.mark.parametrize(("count", "dimension"), [(5, 2), (2, 3), (3, 3), (2, 2), (1, 2)])
+def test_time_may_be_the_first_or_the_last_axis(load, count, dimension, axis):
+    times, states = np.arange(count) / 2, matrices(count, dimension)
+    target = load(times=times, states=np.moveaxis(states, 0, axis))
+    assert_array_equal(target.times, times)
+    assert_allclose(target.states, states, atol=1e-14)
+
+    kets = np.array([random_statevector(dimension, seed=k).data for k in range(count)])
+    target = load(times=times, states=np.moveaxis(kets, 0, axis))
+    assert_allclose(target.states, [np.outer(ket, ket.conj()) for ket in kets], atol=1e-14)
+
+
+def test_other_names_types_and_variables(load):
+    states = matrices(4, 6)
+    target = load(note="run 3", T=np.arange(4), Rho=states.astype(np.complex64), dims=[2.0, 3.0])
+    assert_allclose(target.states, states, atol=1e-6)
+    assert target.dims == (2, 3)
+
+
+def test_one_state_without_a_time_axis(load):
+    assert_allclose(load(t=0.0, rho=matrices(1, 3)[0]).states, matrices(1, 3), atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [
+        ({"times": [0, 1], "data": matrices(2, 3)}, "holds times, data. Name the arrays"),
+        ({"t": [0, 1], "rho": matrices(2, 3), "psi": np.eye(2)}, "Expected one array"),
+        ({"times": [0, 1], "states": matrices(4, 3)}, r"2 times.*shape \(4, 3, 3\)"),
+        ({"times": np.eye(2), "states": matrices(4, 3)}, "must be a vector"),
+        ({"times": [0, 1], "states": [[0.6, 0.8], [-0.8, 0.6]]}, "time on either axis"),
+        ({"times": [0, 1], "states": np.array([1, "a"], object)}, "not plain numbers"),
+    ],
+)
+def test_bad_arrays_are_refused(load, arrays, message):
+    with pytest.raises(pu.InputError, match=message):
+        load(**arrays)
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_file_cut_short_is_refused(tmp_path, name):
+    WRITERS[name](path := tmp_path / name, {"times": [0, 1], "states": matrices(2, 3)})
+    path.write_bytes(path.read_bytes()[:-30])
+    with pytest.raises(pu.InputError, match="Save it again"):
+        pu.load(path)
+
+
+def test_a_damaged_type_code_does_not_reach_scipy(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"times": [0.0, 1.0], "states": matrices(2, 3)})
+    content = bytearray(path.read_bytes())
+    content[content.index(b"times") + 8] = 255
+    path.write_bytes(content)
+    with pytest.raises(pu.InputError, match="real part is damaged"):
+        pu.load(path)
+
+
+def test_matlab_hdf5_files_get_the_remedy(tmp_path):
+    (path := tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    with pytest.raises(pu.InputError, match=r"7\.3 is not read.*'-v7'"):
+        pu.load(path)
+
+
+def test_the_two_lines_in_the_refusal_convert_a_qutip_file(tmp_path):
+    result = qutip.sesolve(qutip.rand_herm([3, 2], seed=1), qutip.basis([3, 2]), [0, 1, 2])
+    qutip.qsave(result, tmp_path / "result")
+    with pytest.raises(pu.InputError, match="pickle") as refusal:
+        pu.load(tmp_path / "result.qu")
+    _, lines = str(refusal.value).split("\n", 1)
+    modules = {"numpy": np, "pathlib": pathlib, "pickle": pickle, "pucompile": pu}
+    exec(textwrap.dedent(lines), modules)
+    target = pu.load(tmp_path / "result.npz")
+    assert_allclose(target.states, [ket.proj().full() for ket in result.states], atol=1e-12)
+    assert target.dims == (3, 2)
+
+
+def test_a_pickle_is_known_under_another_name(tmp_path):
+    (path := tmp_path / "states.dat").write_bytes(pickle.dumps([1, 2]))
+    with pytest.raises(pu.InputError, match="This is a pickle"):
+        pu.load(path)
+
+
+def test_paths_that_cannot_be_read(tmp_path):
+    (tmp_path / "folder.csv").mkdir()
+    (tmp_path / "book.xlsx").touch()
+    expected = {"absent.npz": "does not exist", "folder.csv": "not a plain", "book.xlsx": "as CSV"}
+    for name, message in expected.items():
+        with pytest.raises(pu.InputError, match=f"{name}.*{message}"):
+            pu.load(tmp_path / name)
+    with pytest.raises(pu.InputError, match=r"Trajectory\(times, states\)"):
+        pu.load(matrices(2, 2))
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    np.savez(tmp_path / "mine.npz", times=[0], states=matrices(1, 2))
+    assert pu.load("~/mine.npz").name == "mine"
