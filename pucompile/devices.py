@@ -20,7 +20,7 @@ class Device:
     """A backend, and how to find it again.
 
     Attributes:
-        backend: None for ideal Aer, which needs neither a layout nor a noise model.
+        backend: None for "aer", which needs no layout, and in a program read from a folder.
         named: Whether `name` alone gives this backend back.
     """
 
@@ -38,6 +38,11 @@ class Device:
     def is_coupled(self) -> bool:
         """Whether only some pairs of qubits share a gate."""
         return self.target is not None and self.target.build_coupling_map() is not None
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether this is Aer with no noise model."""
+        return self.kind == "aer" and not (self.backend and self.backend.options.noise_model)
 
     @property
     def has_ibm_limits(self) -> bool:
@@ -61,6 +66,24 @@ def resolve(backend: Any, width: int) -> Device:
             "Choose a larger backend, such as 'fake_torino' or 'aer'."
         )
     return device
+
+
+def reconnect(device: Device, backend: Any, width: int) -> Device:
+    """Find again the device of a program that was read from a folder."""
+    if backend is None and device.backend is not None:
+        return device
+    if backend is None and not device.named:
+        raise BackendError(
+            f"This run's backend, {device.name}, was an object that no name gives back. Continue "
+            "in Python, with pucompile.resume(folder, backend=that_object)."
+        )
+    found = resolve(device.name if backend is None else backend, width)
+    if (found.name, found.kind) != (device.name, device.kind):
+        raise BackendError(
+            f"This run was compiled for {device.name}, but got {found.name}. Give that backend, "
+            "or compile the target anew."
+        )
+    return found
 
 
 def ibm_service() -> Any:

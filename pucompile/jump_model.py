@@ -29,7 +29,7 @@ _NOT_UNITARY = (
 
 @dataclass(frozen=True, eq=False)
 class Jump:
-    """A Pauli, whose i-th letter acts on qubits[i], or a matrix with qubits[0] least significant."""
+    """A Pauli whose i-th letter acts on qubits[i], or a matrix, qubits[0] least significant."""
 
     qubits: tuple[int, ...]
     operator: str | np.ndarray

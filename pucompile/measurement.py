@@ -26,6 +26,23 @@ class Observable:
     paulis: np.ndarray
     coefficients: np.ndarray
 
+    @property
+    def bound(self) -> float:
+        """No expectation value is larger than this."""
+        return float(np.abs(self.coefficients).sum())
+
+    def expectation(self, states: np.ndarray) -> np.ndarray:
+        """Return tr(Oρ) for each of these states, which need not be padded."""
+        places, values = 2 ** np.arange(self.paulis.shape[1]), np.zeros(len(states))
+        kets = np.arange(states.shape[-1])
+        for pauli, coefficient in zip(self.paulis, self.coefficients, strict=True):
+            # A Pauli takes |k⟩ to |k xor flips⟩, with a phase.
+            images = kets ^ places[(pauli == 1) | (pauli == 2)].sum()
+            signs = (-1.0) ** np.bitwise_count(kets & places[pauli >= 2].sum())
+            phases, inside = 1j ** np.count_nonzero(pauli == 2) * signs, images < len(kets)
+            values += coefficient * (states[:, kets[inside], images[inside]] @ phases[inside]).real
+        return values
+
 
 @dataclass(frozen=True, eq=False)
 class Measurement:

@@ -91,11 +91,9 @@ def _runs(
     if options.form == "fused" and stratified and not matters:
         refuse_unused("form='fused' lists the labels with exact weights", runs=options.runs)
         weights = _label_weights(plan, start)[indices]
-        check_rows(bases * np.count_nonzero(np.abs(weights) > 1e-6))
-        # Repeats are merged on Aer, but sent one by one to a device.
-        listed = listed_runs(
-            weights, bases, options.shots, finest=32 if device.kind == "aer" else 4
-        )
+        check_rows(bases * int(np.count_nonzero(np.abs(weights) > 1e-6)))
+        # Repeats are merged on ideal Aer, but sent one by one elsewhere.
+        listed = listed_runs(weights, bases, options.shots, finest=32 if device.is_ideal else 4)
         if listed is not None:
             return listed
 

@@ -30,10 +30,16 @@ class Piece:
     angles: np.ndarray
     repeats: np.ndarray
 
+    def take(self, chosen: np.ndarray) -> "Piece":
+        """Return these rows, each to run once."""
+        return Piece(self.circuit, self.rows[chosen], self.angles[chosen], np.ones_like(chosen))
+
+    def written_out(self) -> "Piece":
+        """List every repeat as a row, so that all have the same shots."""
+        return self.take(np.repeat(np.arange(len(self.rows)), self.repeats))
+
     def pub(self, shots: int) -> SamplerPub:
-        """Write out the repeats, so that every PUB has the same shots."""
-        angles = np.repeat(self.angles, self.repeats, axis=0)
-        return SamplerPub.coerce((self.circuit, angles, shots))
+        return SamplerPub.coerce((self.circuit, self.written_out().angles, shots))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,7 +130,7 @@ class Program(Summarised):
             "strategy": self.plan.strategy,
             "backend": self.backend + (", with readout mitigation" if options.mitigate else ""),
             "form": options.form,
-            "measured": f"{len(self.times)} time(s) in {bases} basis(es), {options.shots:,} shots each",
+            "measured": f"{len(self.times)} × {bases} times and bases, {options.shots:,} shots each",
             **self.cost._facts(),
         }
         if self.plan.strategy == "signed":

@@ -40,7 +40,7 @@ def solve_circulant(populations: np.ndarray, change: np.ndarray) -> tuple[np.nda
 
 
 def shift_weights(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the signed weights of the d shifts that take `before` to `after`, and what is missed."""
+    """Return the signed weights of the shifts that take `before` to `after`, and what they miss."""
     weights, missed = solve_circulant(before, after - before)
     weights[..., 0] += 1
     return weights, missed
@@ -63,4 +63,4 @@ def crosses_singularity(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     start, change = np.fft.rfft(before), np.fft.rfft(after - before)
     moving = np.abs(change) > SINGULAR_BELOW
     nearest = np.clip(-(start / np.where(moving, change, 1)).real, 0, 1)
-    return (moving & (np.abs(start + nearest * change) <= SINGULAR_BELOW)).any(axis=-1)
+    return np.asarray((moving & (np.abs(start + nearest * change) <= SINGULAR_BELOW)).any(axis=-1))

@@ -1,0 +1,1 @@
+"""Program → counts: jobs on simulators and devices, and the folder that records them."""

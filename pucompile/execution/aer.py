@@ -1,0 +1,128 @@
+"""Running a job on Aer: ideal, with the user's noise, or with that of a fake device."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from qiskit.transpiler import Target
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+
+from pucompile.errors import BackendError
+from pucompile.execution.counts import Counts
+from pucompile.execution.truncation import MPS, probe_truncation
+from pucompile.synthesiser.cost import MAX_STATEVECTOR_QUBITS
+from pucompile.synthesiser.program import Piece, Program
+
+DEFAULT_MAX_BOND = 64
+
+
+@dataclass(frozen=True, eq=False)
+class AerRunner:
+    """All that a worker needs to run a program's jobs.
+
+    Attributes:
+        backend: The user's own simulator, if any.
+        settings: Run options, on top of that simulator's.
+    """
+
+    backend: AerSimulator | None
+    settings: dict[str, Any]
+    ideal: bool
+
+    @classmethod
+    def of(cls, program: Program, *, threads: int) -> "AerRunner":
+        device, qubits = program.device, program.cost.qubits
+        backend = device.backend if device.kind == "aer" else None
+        settings: dict[str, Any] = {"max_parallel_threads": threads, "max_parallel_experiments": 0}
+        if device.kind == "fake":
+            settings["noise_model"] = _noise_model(device.backend, qubits)
+        method = backend.options.method if backend else "automatic"
+        bond = program.options.max_bond
+        if (
+            bond
+            or method == MPS
+            or (method == "automatic" and len(qubits) > MAX_STATEVECTOR_QUBITS)
+        ):
+            bond = bond or (backend and backend.options.matrix_product_state_max_bond_dimension)
+            settings |= {
+                "method": MPS,
+                "matrix_product_state_max_bond_dimension": bond or DEFAULT_MAX_BOND,
+                # Aer would refuse wide circuits on a worst-case estimate of memory.
+                "max_memory_mb": -1,
+            }
+        else:
+            # This is several times faster, but Aer's matrix-product states fail with it.
+            settings["runtime_parameter_bind_enable"] = True
+        return cls(backend, settings, device.is_ideal)
+
+    def __call__(self, pieces: Sequence[Piece], shots: int, seed: int) -> Counts:
+        seeds, parts = np.random.default_rng(seed), []
+        for repeats, group in self._groups(pieces):
+            # Aer seeds its rows and shots by counting up, so every call starts far from the others.
+            tallies = self._run(group, repeats * shots, int(seeds.integers(2**62)))
+            rows = np.concatenate([piece.rows for piece in group])
+            width = max(piece.circuit.num_clbits for piece in group)
+            parts.append(Counts.tallied(rows, tallies, width, base=16))
+        counts = Counts.joined(parts).merged()
+        if self.settings.get("method") != MPS:
+            return counts
+        longest = max(pieces, key=lambda piece: len(piece.circuit))
+        bond, truncation = probe_truncation(
+            longest.circuit.assign_parameters(longest.angles[0]),
+            self.settings["matrix_product_state_max_bond_dimension"],
+            self.settings["max_parallel_threads"],
+        )
+        return replace(counts, bond=bond, truncation=truncation)
+
+    def _groups(self, pieces: Sequence[Piece]) -> Iterator[tuple[int, list[Piece]]]:
+        """Yield the calls to make: how many repeats each row of one stands for, and its rows."""
+        if not self.ideal:
+            # Aer converts the noise model on every call, which costs more than the repeats do.
+            yield 1, [piece.written_out() for piece in pieces]
+            return
+        groups = defaultdict(list)
+        for piece in pieces:
+            for repeats in np.unique(piece.repeats).tolist():
+                groups[repeats].append(piece.take(np.flatnonzero(piece.repeats == repeats)))
+        yield from groups.items()
+
+    def _run(self, pieces: Sequence[Piece], shots: int, seed: int) -> list[dict[str, int]]:
+        circuits = [piece.circuit for piece in pieces]
+        binds = [
+            dict(zip(piece.circuit.parameters, piece.angles.T.tolist(), strict=True))
+            for piece in pieces
+        ]
+        simulator = self.backend or _simulator()
+        job = simulator.run(circuits, binds, shots=shots, seed_simulator=seed, **self.settings)
+        result = job.result()
+        if not result.success:
+            raise BackendError(
+                f"Aer could not run these circuits: {result.status}. Use fewer qubits, or another "
+                "simulation method."
+            )
+        return [each.data.counts for each in result.results]
+
+
+@cache
+def _simulator() -> AerSimulator:
+    return AerSimulator()
+
+
+@lru_cache(maxsize=8)
+def _noise_model(backend: Any, qubits: tuple[int, ...]) -> NoiseModel:
+    """Build Aer's noise model for the qubits in use. That of a whole device takes seconds."""
+    whole, used = backend.target, set(qubits)
+    part = Target(num_qubits=whole.num_qubits, dt=whole.dt, qubit_properties=whole.qubit_properties)
+    for name, properties in whole.items():
+        kept = {on: each for on, each in properties.items() if on and used.issuperset(on)}
+        if kept:
+            part.add_instruction(whole.operation_from_name(name), kept, name=name)
+    reduced = SimpleNamespace(
+        version=2, operation_names=backend.operation_names, target=part, dt=whole.dt
+    )
+    return NoiseModel.from_backend(reduced)

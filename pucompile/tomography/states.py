@@ -1,0 +1,38 @@
+"""Between density matrices and the expectation values of all Paulis."""
+
+import numpy as np
+
+from pucompile.linalg import PAULIS, from_eigensystem, padded
+
+
+def pauli_components(states: np.ndarray, width: int) -> np.ndarray:
+    """Return tr(Pρ) as [state, Pauli], in the order of `all_paulis`."""
+    tensor = padded(states, 2**width)[:, None]
+    for _ in range(width):
+        half = tensor.shape[-1] // 2
+        split = tensor.reshape(len(states), -1, 2, half, 2, half)
+        tensor = np.einsum("spiajb,qji->spqab", split, PAULIS, optimize=True)
+    return tensor.reshape(len(states), -1).real
+
+
+def linear_inversion(components: np.ndarray, width: int) -> np.ndarray:
+    """Return Σ ⟨P⟩ P / 2ⁿ."""
+    tensor = components[..., None, None]
+    for _ in range(width):
+        size = tensor.shape[-1]
+        split = tensor.reshape(len(components), -1, 4, size, size)
+        tensor = np.einsum("spqab,qij->spiajb", split, PAULIS / 2, optimize=True)
+        tensor = tensor.reshape(len(components), -1, 2 * size, 2 * size)
+    return tensor[:, 0]
+
+
+def physical_states(matrices: np.ndarray, dimension: int) -> np.ndarray:
+    """Leave out the padding, and return the nearest density matrices in the Frobenius norm.
+
+    The eigenvalues are projected onto the simplex (Smolin, Gambetta and Smith, arXiv:1106.5458).
+    """
+    values, vectors = np.linalg.eigh(matrices[:, :dimension, :dimension])
+    kept = values.sum(axis=-1, keepdims=True)
+    values /= np.where(kept > 0.01, kept, 1)
+    levels = (np.cumsum(values[:, ::-1], axis=-1) - 1) / np.arange(1, dimension + 1)
+    return from_eigensystem(np.maximum(values - levels.max(axis=-1, keepdims=True), 0), vectors)

@@ -1,0 +1,64 @@
+"""Whether the deviation from the target fits shot noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from pucompile.tomography.estimator import Estimate
+
+FALSE_ALARMS = 1e-3
+"""How rarely each of the two tests, of all times and of the worst one, fails a perfect run."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The comparison with the target. It prints as a sentence.
+
+    Attributes:
+        fits: Whether the deviation fits shot noise; None if there is no reference.
+        ratio: The root-mean-square deviation over that which shot noise causes, or None.
+        text: The sentence.
+    """
+
+    fits: bool | None
+    ratio: float | None
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def judge(
+    times: np.ndarray, estimate: Estimate, expected: np.ndarray, allowed: np.ndarray
+) -> Verdict:
+    """Compare the squared deviation with the variance, less a norm that is `allowed` at each time.
+
+    Observables of one basis can be fully correlated, and so can all that share the calibration.
+    Each such group therefore counts as one degree of freedom, which errs towards "fits".
+    """
+    deviation = np.maximum(np.linalg.norm(estimate.values - expected, axis=1) - allowed, 0) ** 2
+    parts = np.column_stack([estimate.by_basis, estimate.by_calibration]) + 1e-30
+    overall, limit = _ratio_and_limit(
+        deviation.sum(), np.append(parts[:, :-1], parts[:, -1].sum()), FALSE_ALARMS
+    )
+    ratios, limits = _ratio_and_limit(deviation, parts, FALSE_ALARMS / len(times))
+    noise = "shot noise and the allowed infidelity" if allowed.max() > 0 else "shot noise"
+    if overall <= limit and (ratios <= limits).all():
+        text = f"The deviation from the target fits {noise}: it is {overall:.2f} times that."
+        return Verdict(True, float(overall), text)
+    worst = ratios.argmax()
+    text = (
+        f"The deviation from the target exceeds {noise}: it is {overall:.2f} times that overall, "
+        f"and {ratios[worst]:.1f} times at t = {times[worst]:.4g}."
+    )
+    return Verdict(False, float(overall), text)
+
+
+def _ratio_and_limit(
+    deviation: np.ndarray, parts: np.ndarray, probability: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Treat the deviation as a weighted sum of χ² variables, in Satterthwaite's approximation."""
+    variance = parts.sum(axis=-1)
+    freedom = variance**2 / (parts**2).sum(axis=-1)
+    return np.sqrt(deviation / variance), np.sqrt(chdtri(freedom, probability) / freedom)
