@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pucompile import plot, theory
     from pucompile.inputs import load
     from pucompile.jump_model import UnitaryJumpModel
-    from pucompile.pipeline import execute, export, import_counts, load_result, resume, run
+    from pucompile.pipeline import execute, export, import_counts, load_result, resume, run, submit
     from pucompile.planner import Plan, plan
     from pucompile.sampler import Histories, sample
     from pucompile.synthesiser import Embedding, Program, compile
@@ -50,6 +50,7 @@ __all__ = [
     "resume",
     "run",
     "sample",
+    "submit",
     "theory",
 ]
 
@@ -57,7 +58,7 @@ __all__ = [
 _HOMES = {
     "inputs": ("load",),
     "jump_model": ("UnitaryJumpModel",),
-    "pipeline": ("execute", "export", "import_counts", "load_result", "resume", "run"),
+    "pipeline": ("execute", "export", "import_counts", "load_result", "resume", "run", "submit"),
     "planner": ("Plan", "plan"),
     "sampler": ("Histories", "sample"),
     "synthesiser": ("Embedding", "Program", "compile"),

@@ -42,7 +42,9 @@ class Device:
     @property
     def is_ideal(self) -> bool:
         """Whether this is Aer with no noise model."""
-        return self.kind == "aer" and not (self.backend and self.backend.options.noise_model)
+        if self.backend is None:
+            return self.name == "aer"
+        return self.kind == "aer" and not self.backend.options.noise_model
 
     @property
     def has_ibm_limits(self) -> bool:

@@ -27,7 +27,7 @@ class Counts:
 
     @classmethod
     def tallied(
-        cls, rows: Sequence[int], tallies: Sequence[dict[str, int]], width: int, *, base: int
+        cls, rows: np.ndarray, tallies: Sequence[dict[str, int]], width: int, *, base: int
     ) -> "Counts":
         """Take one dictionary of counts for each row, with keys that are numbers in this base."""
         size = -(-width // 8)
@@ -35,7 +35,7 @@ class Counts:
         packed = {key: int(key, base).to_bytes(size, "little") for key in set(keys)}
         outcome = np.frombuffer(b"".join(map(packed.__getitem__, keys)), dtype=np.uint8)
         return cls(
-            np.repeat(np.asarray(rows, dtype=np.int32), [len(tally) for tally in tallies]),
+            np.repeat(rows.astype(np.int32), [len(tally) for tally in tallies]),
             outcome.reshape(-1, size),
             np.array([count for tally in tallies for count in tally.values()]),
         )
@@ -61,6 +61,9 @@ class Counts:
             max(part.bond for part in parts),
             max(part.truncation for part in parts),
         )
+
+    def equals(self, other: "Counts") -> bool:
+        return all(np.array_equal(mine, vars(other)[name]) for name, mine in vars(self).items())
 
     def merged(self) -> "Counts":
         """Return the same counts with one entry for each row and outcome, sorted by both."""

@@ -1,6 +1,6 @@
 """Jobs that run while this process waits: in it, or on the workers of an executor."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, wait
 from dataclasses import dataclass
 from itertools import islice
@@ -38,7 +38,7 @@ def checked_executor(executor: Any) -> Executor | None:
 
 
 def run_jobs(
-    program: Program, jobs: Sequence[int], executor: Executor | None
+    program: Program, jobs: Iterable[int], executor: Executor | None
 ) -> Iterator[tuple[int, Counts]]:
     """Yield each job's counts as it finishes."""
     runner = _runner(program, threads=0 if executor is None else 1)

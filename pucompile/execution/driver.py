@@ -1,0 +1,115 @@
+"""Taking a run as far as it goes: the one path for simulators and devices, new runs and old."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from typing import Any
+
+from pucompile.arguments import check_number, refuse_unused
+from pucompile.devices import reconnect
+from pucompile.errors import BackendError
+from pucompile.execution.counts import Counts
+from pucompile.execution.folder import RunFolder
+from pucompile.execution.local import checked_executor, run_jobs
+from pucompile.execution.progress import tracked
+from pucompile.synthesiser import Program
+
+
+@dataclass(frozen=True)
+class Driver:
+    """How to run a program's jobs.
+
+    Attributes:
+        budget: The most device seconds that the jobs submitted now may take.
+        timeout: The seconds after which no job is waited for, and none is started here.
+        approve: Is told the number of jobs and their seconds before they go to a real device.
+    """
+
+    executor: Any = None
+    budget: float | None = None
+    timeout: float | None = None
+    progress: bool = True
+    approve: Callable[[int, float], None] = lambda jobs, seconds: None
+
+    def check(self, program: Program, jobs: list[int]) -> None:
+        """Refuse what would be ignored, and jobs that exceed the budget."""
+        checked_executor(self.executor)
+        device = program.device
+        if self.timeout is not None:
+            check_number("timeout, in seconds,", self.timeout)
+        if device.kind == "ibm":
+            refuse_unused(f"{device.name} runs the jobs itself", executor=self.executor)
+        if self.budget is None:
+            return
+        check_number("budget, in seconds,", self.budget)
+        if not device.has_ibm_limits:
+            refuse_unused(f"{device.name} takes no device time", budget=self.budget)
+        if (seconds := device_seconds(program, jobs)) > self.budget:
+            raise BackendError(
+                f"These jobs need about {seconds:,.1f} device seconds, but the budget is "
+                f"{self.budget:,.1f}, so nothing was submitted. Use fewer points or shots, or "
+                "raise the budget."
+            )
+
+    def run(self, program: Program) -> Counts:
+        """Run a program on a simulator, and keep no record."""
+        refuse_unused("a run with no folder cannot be resumed", timeout=self.timeout)
+        jobs = list(range(program.cost.jobs))
+        finished = run_jobs(_connected(program, None), jobs, checked_executor(self.executor))
+        counts = dict(self._tracked(finished, program, len(jobs)))
+        return Counts.joined([counts[job] for job in jobs]).merged()
+
+    def advance(self, folder: RunFolder, backend: Any = None) -> None:
+        """Get the counts that a folder lacks, and save each job's as they come."""
+        if not folder.missing:
+            return
+        program = folder.program = _connected(folder.program, backend)
+        try:
+            finished = self._remote(folder) if program.device.kind == "ibm" else self._local(folder)
+            for job, counts in self._tracked(finished, program, len(folder.missing)):
+                folder.save_counts(job, counts)
+        except BackendError as error:
+            raise BackendError(
+                f"{error} The counts of {len(folder.finished)} of {program.cost.jobs} job(s) are "
+                f"saved. Continue with: pucompile resume {folder.path}"
+            ) from error
+
+    def _local(self, folder: RunFolder) -> Iterator[tuple[int, Counts]]:
+        self.check(folder.program, folder.missing)
+        deadline = time.monotonic() + (math.inf if self.timeout is None else self.timeout)
+        jobs = takewhile(lambda _: time.monotonic() < deadline, folder.missing)
+        return run_jobs(folder.program, jobs, checked_executor(self.executor))
+
+    def _remote(self, folder: RunFolder) -> Iterator[tuple[int, Counts]]:
+        from pucompile.execution.remote import RemoteJobs
+
+        remote = RemoteJobs(folder, folder.program.device.backend)
+        unsent = remote.find()
+        # What is already paid for is saved first, whatever becomes of the rest.
+        for job, counts in remote.collect(timeout=0):
+            folder.save_counts(job, counts)
+        self.check(folder.program, unsent)
+        if unsent:
+            self.approve(len(unsent), device_seconds(folder.program, unsent))
+            remote.submit(unsent)
+        return remote.collect(timeout=math.inf if self.timeout is None else self.timeout)
+
+    def _tracked(
+        self, finished: Iterator[tuple[int, Counts]], program: Program, left: int
+    ) -> Iterator[tuple[int, Counts]]:
+        if not self.progress:
+            return finished
+        total = program.cost.jobs
+        return tracked(finished, program.backend, done=total - left, total=total)
+
+
+def device_seconds(program: Program, jobs: list[int]) -> float:
+    """Estimate the device time of some of a program's jobs, by their share of the rows."""
+    rows = sum(program.job_bounds[job + 1] - program.job_bounds[job] for job in jobs)
+    return (program.cost.seconds or 0) * rows / program.cost.rows
+
+
+def _connected(program: Program, backend: Any) -> Program:
+    return replace(program, device=reconnect(program.device, backend, program.measurement.width))

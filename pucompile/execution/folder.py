@@ -1,0 +1,160 @@
+"""A run's folder: the record of its program, its jobs and their counts."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from pucompile.errors import InputError, RunFolderError
+from pucompile.execution import storage
+from pucompile.execution.archive import read_program, write_program
+from pucompile.execution.counts import Counts
+from pucompile.execution.manifest import Manifest
+from pucompile.synthesiser import Program
+
+MANIFEST = "run.json"
+_PROGRAM = "program"
+_LOCK = ".lock"
+
+
+class RunFolder:
+    """Reads one run. Only `create` and `reopen`, which hold its lock, give one to write to."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = checked_path(path)
+        # The copy in program/ never changes. It lacks only job ids, which their tags give back.
+        copies = (self.path / MANIFEST, self.path / _PROGRAM / MANIFEST)
+        manifest = Manifest.read(copies[0]) or Manifest.read(copies[1])
+        if manifest is None:
+            problem = "is damaged" if copies[0].exists() else "does not exist"
+            raise RunFolderError(
+                f"{copies[0]} {problem}, so there is no run to open. Give the folder of a run, or "
+                "start one with: pucompile run TARGET"
+            )
+        self.manifest = manifest
+
+    @classmethod
+    @contextmanager
+    def create(
+        cls, path: str | PathLike[str], program: Program, command: str | None = None
+    ) -> Iterator["RunFolder"]:
+        """Write a program into a new or empty folder, and hold that folder's lock."""
+        path = checked_path(path)
+        check_free(path)
+        with _locked(path):
+            check_free(path)
+            staging, manifest = path / storage.PARTIAL, Manifest.of(program, command)
+            shutil.rmtree(staging, ignore_errors=True)
+            write_program(program, staging)
+            storage.write_text(staging / MANIFEST, manifest.text())
+            staging.rename(path / _PROGRAM)
+            storage.write_text(path / MANIFEST, manifest.text())
+            folder = cls(path)
+            folder.program = program
+            yield folder
+
+    @classmethod
+    @contextmanager
+    def reopen(cls, path: str | PathLike[str]) -> Iterator["RunFolder"]:
+        """Open a run, and hold its lock."""
+        with _locked(cls(path).path):
+            folder = cls(path)
+            if Manifest.read(folder.path / MANIFEST) is None:
+                folder.save_manifest()
+            yield folder
+
+    @cached_property
+    def program(self) -> Program:
+        try:
+            return read_program(self.path / _PROGRAM, self.manifest)
+        # NumPy, zipfile and QPY each have errors of their own for a file that is cut short.
+        except Exception as error:
+            raise RunFolderError(
+                f"The program in {self.path / _PROGRAM} cannot be read ({error}). Restore those "
+                "files from a copy; the counts are untouched."
+            ) from error
+
+    @cached_property
+    def finished(self) -> dict[int, Counts]:
+        """The counts of each job that has them. A damaged file counts as none."""
+        found = {
+            job: _read_counts(self._counts_path(job)) for job in range(self.manifest.cost.jobs)
+        }
+        return {job: counts for job, counts in found.items() if counts is not None}
+
+    @property
+    def missing(self) -> list[int]:
+        return [job for job in range(self.manifest.cost.jobs) if job not in self.finished]
+
+    def counts(self) -> Counts:
+        """Return the counts of the whole run."""
+        if self.missing:
+            raise RunFolderError(
+                f"{len(self.missing)} of this run's {self.manifest.cost.jobs} job(s) have no "
+                f"counts yet. Collect or run them with: pucompile resume {self.path}"
+            )
+        return Counts.joined([counts for _, counts in sorted(self.finished.items())]).merged()
+
+    def save_counts(self, job: int, counts: Counts) -> None:
+        path = self._counts_path(job)
+        if path.exists():
+            path.replace(path.with_suffix(".damaged"))
+        storage.write_arrays(path, vars(counts))
+        self.finished[job] = counts
+
+    def save_manifest(self) -> None:
+        storage.write_text(self.path / MANIFEST, self.manifest.text())
+
+    def _counts_path(self, job: int) -> Path:
+        return self.path / "counts" / f"job-{job:04}.npz"
+
+
+def checked_path(path: str | PathLike[str]) -> Path:
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"A run's folder must be a path, but got {type(path).__name__}.")
+    path = Path(path).expanduser()
+    return path.parent if path.name == MANIFEST else path
+
+
+def check_free(path: Path) -> None:
+    """Refuse a folder that holds anything but the leftovers of a run that never started."""
+    if (path / MANIFEST).exists() or (path / _PROGRAM / MANIFEST).exists():
+        raise RunFolderError(
+            f"{path} already holds a run, which is never overwritten. Choose another folder, or "
+            f"continue that run with: pucompile resume {path}"
+        )
+    entries = path.iterdir() if path.is_dir() else ()
+    if path.is_file() or any(not each.name.startswith(".") for each in entries):
+        raise RunFolderError(f"{path} exists and is not an empty folder. Choose a new one.")
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    # The system releases this lock when its process dies, so a killed run blocks nothing.
+    lock = FileLock(path / _LOCK, blocking=False)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise RunFolderError(
+            f"Another process is working in {path}. Wait until it ends, or stop it."
+        ) from None
+    except OSError as error:
+        raise storage.unwritable(path, error) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _read_counts(path: Path) -> Counts | None:
+    try:
+        arrays = storage.read_arrays(path)
+        bond, truncation = int(arrays["bond"]), float(arrays["truncation"])
+        return Counts(arrays["row"], arrays["outcome"], arrays["count"], bond, truncation)
+    except Exception:
+        return None

@@ -1,0 +1,192 @@
+"""The stages put together: from a target, a program or a folder to a result."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pucompile.errors import BackendError, InputError, RunFolderError
+from pucompile.execution import exchange
+from pucompile.execution.driver import Driver
+from pucompile.execution.folder import RunFolder, check_free, checked_path
+from pucompile.inputs import load
+from pucompile.jump_model import UnitaryJumpModel
+from pucompile.planner import plan
+from pucompile.synthesiser import Embedding, Program, compile
+from pucompile.tomography import Result
+from pucompile.trajectory import Trajectory
+
+Location = str | PathLike[str]
+
+
+def run(
+    target: Trajectory | UnitaryJumpModel | Location,
+    *,
+    strategy: str = "auto",
+    rule: str = "exact",
+    backend: Any = "aer",
+    form: str | None = None,
+    points: int | Sequence[float] = 21,
+    shots: int = 4096,
+    seed: int | None = None,
+    out: Location | None = None,
+    executor: Any = None,
+    budget: float | None = None,
+    timeout: float | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Result:
+    """Plan, compile and execute a target: an object, a file or the name of an example.
+
+    The arguments are those of `plan`, `compile` and `execute`. `options` go to `compile`.
+    """
+    if out is not None:
+        check_free(checked_path(out))
+    if isinstance(target, str | PathLike):
+        target = load(target)
+    embedding = options.get("embedding")
+    blind = isinstance(embedding, Embedding) and embedding.supplies_input
+    planned = plan(target, strategy=strategy, rule=rule, blind=blind)
+    program = compile(
+        planned, backend=backend, form=form, points=points, shots=shots, seed=seed, **options
+    )
+    return execute(
+        program, out=out, executor=executor, budget=budget, timeout=timeout, progress=progress
+    )
+
+
+def execute(
+    program: Program,
+    *,
+    out: Location | None = None,
+    executor: Any = None,
+    budget: float | None = None,
+    timeout: float | None = None,
+    progress: bool = True,
+) -> Result:
+    """Run a program's jobs, and estimate from their counts.
+
+    Args:
+        program: What `compile` returned.
+        out: A new folder for the run's record and report. A run on a real device always gets one,
+            by default under `runs/`.
+        executor: A `concurrent.futures.Executor` or a Dask client to simulate on.
+        budget: Submit nothing if the estimate exceeds this many device seconds.
+        timeout: Stop waiting after this many seconds. The run continues with `resume`.
+        progress: Whether to show a progress bar in a terminal or a notebook.
+    """
+    driver = Driver(executor, budget, timeout, progress)
+    driver.check(_checked(program), list(range(program.cost.jobs)))
+    if out is None and program.device.kind != "ibm":
+        return Result(program, driver.run(program))
+    with RunFolder.create(new_folder(program) if out is None else out, program) as folder:
+        driver.advance(folder)
+        return finish(folder)
+
+
+def submit(program: Program, *, out: Location | None = None, budget: float | None = None) -> Path:
+    """Send a program's jobs to a real device, and return the run's folder without waiting.
+
+    `resume` collects them. On a simulator, it is also `resume` that runs them.
+    """
+    driver = Driver(budget=budget, timeout=0, progress=False)
+    driver.check(_checked(program), list(range(program.cost.jobs)))
+    with RunFolder.create(new_folder(program) if out is None else out, program) as folder:
+        driver.advance(folder)
+        return folder.path
+
+
+def resume(
+    folder: Location,
+    *,
+    backend: Any = None,
+    executor: Any = None,
+    budget: float | None = None,
+    timeout: float | None = None,
+    progress: bool = True,
+) -> Result:
+    """Collect a run's finished jobs, wait for the rest, and run again only those that failed.
+
+    Args:
+        folder: The run's folder.
+        backend: The run's backend, if it was an object that no name gives back.
+        executor, budget, timeout, progress: As for `execute`. The budget is for what is left.
+    """
+    with RunFolder.reopen(folder) as opened:
+        Driver(executor, budget, timeout, progress).advance(opened, backend)
+        return finish(opened)
+
+
+def load_result(folder: Location) -> Result:
+    """Estimate again from the counts in a run's folder. Nothing runs, and nothing is written."""
+    opened = RunFolder(folder)
+    return Result(opened.program, opened.counts(), opened.path)
+
+
+def export(program: Program, out: Location) -> Path:
+    """Write a new run's folder that has no counts, and its circuits for other tools.
+
+    Its `circuits/` holds each template as OpenQASM 3 and QPY, with a table of angles and weights.
+    """
+    with RunFolder.create(out, _checked(program)) as folder:
+        exchange.write_circuits(program, folder.path / "circuits")
+        return folder.path
+
+
+def import_counts(source: Program | Location, counts: Any) -> Result:
+    """Estimate from counts that were obtained elsewhere.
+
+    Args:
+        source: A program, or a folder from `export`, which then keeps the counts and the report.
+        counts: A Sampler's result for `program.pubs`; or a dictionary of counts for each row of
+            the exported tables, in a list, in a dictionary by row, or in a JSON file of either.
+    """
+    if isinstance(source, Program):
+        return Result(source, exchange.read_counts(source, counts))
+    with RunFolder.reopen(source) as folder:
+        parts = dict(
+            exchange.split_by_job(folder.program, exchange.read_counts(folder.program, counts))
+        )
+        # The same counts are let in again, so that an interrupted import can be repeated.
+        if any(not saved.equals(parts[job]) for job, saved in folder.finished.items()):
+            raise RunFolderError(
+                f"{folder.path} already holds other counts, which are never overwritten. Export "
+                "the program again, to a new folder."
+            )
+        for job in folder.missing:
+            folder.save_counts(job, parts[job])
+        return finish(folder)
+
+
+def finish(folder: RunFolder) -> Result:
+    """Estimate from a complete folder, and write its numbers, plot and report."""
+    from pucompile.report import write_outputs
+
+    if folder.missing:
+        raise BackendError(
+            f"{len(folder.missing)} of {folder.manifest.cost.jobs} job(s) are not finished yet. "
+            f"Collect them later with: pucompile resume {folder.path}"
+        )
+    result = Result(folder.program, folder.counts(), folder.path)
+    write_outputs(result, folder.manifest)
+    return result
+
+
+def new_folder(program: Program) -> Path:
+    """Name a folder under `runs/` after the target and the time."""
+    name = re.sub(r"[^a-z0-9]+", "-", program.plan.name.lower())[:40].strip("-") or "run"
+    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+    paths = (Path("runs", stem + f"-{number}" * (number > 1)) for number in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def _checked(program: Any) -> Program:
+    if not isinstance(program, Program):
+        raise InputError(
+            f"program must come from pucompile.compile, but got {type(program).__name__}. To go "
+            "from a target to a result in one call, use pucompile.run."
+        )
+    return program
