@@ -9,8 +9,8 @@ DELIMITERS = (";", "\t", ",", SPACES)
 
 _REAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?"
 _NUMBER = re.compile(rf"[-+]?{_REAL}(?:j|[-+]{_REAL}j)?", re.ASCII)
-# From typeset text, Fortran, Mathematica, Julia, MATLAB and numpy.savetxt, in this order.
-_SPELLINGS = {"−": "-", "–": "-", "d": "e", "*^": "e", "im": "j", "i": "j", "*j": "j", "+-": "-"}
+# From typeset text, Fortran, Mathematica, Julia and MATLAB, in this order.
+_SPELLINGS = {"−": "-", "–": "-", "d": "e", "*^": "e", "im": "j", "i": "j", "*j": "j"}
 
 
 def number(cell: str) -> complex | None:
@@ -22,7 +22,8 @@ def number(cell: str) -> complex | None:
             cell = cell[1:-1]
         for spelling, plain in _SPELLINGS.items():
             cell = cell.replace(spelling, plain)
-        cell = "".join(part.strip() for part in re.split("([-+])", cell))
+        # numpy.savetxt writes a negative imaginary part after a plus sign.
+        cell = "".join(part.strip() for part in re.split("([-+])", cell)).replace("+-", "-")
         if not _NUMBER.fullmatch(cell):
             return None
     value = complex(cell.replace(",", "."))
@@ -32,7 +33,8 @@ def number(cell: str) -> complex | None:
 def data_cells(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         # MATLAB prints a complex number with spaces around its sign.
-        cells = re.sub(r"(?<=\d) ([-+]) (?=\d)", r"\1", line).split()
+        line = re.sub(r"(?<=\d) ([-+]) (?=\d)", r"\1", line)
+        cells = re.findall(r"\([^()]*\)(?!\S)|\S+", line)
     elif '"' in line:
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))

@@ -155,7 +155,8 @@ def _values(body: list[_Line], layout: Layout) -> np.ndarray:
                 )
             values[index, position] = value
             for mark in ".,":
-                if mark in cell and mark not in marks:
+                # pandas keeps the point in a bracketed complex number, whatever its decimal mark.
+                if mark in cell and mark not in marks and not cell.startswith("("):
                     marks[mark] = f"row {row}, {layout.place(column)} holds {cell[:40]!r}"
     if len(marks) > 1:
         raise InputError(

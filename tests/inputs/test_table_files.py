@@ -97,6 +97,10 @@ FORMS = {
         delimiter="\t",
         cell=lambda z: f"{z.real:g} {'+-'[int(z.imag < 0)]} {abs(z.imag):g}im",
     ),
+    "complex savetxt, padded": savetxt("t rho_00 rho_01 rho_11", [UP, OFF, DOWN], fmt="%9.4f"),
+    "complex pandas, decimal commas": table(
+        "t;rho_00;rho_01;rho_11", UP + 0j, OFF, DOWN + 0j, times=[0, "0,5", "1,5"], delimiter=";"
+    ),
     "complex savetxt": savetxt("t rho_00 rho_01 rho_11", [UP, OFF, DOWN]),
 }
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
