@@ -1,21 +1,19 @@
 """The stages put together: from a target, a program or a folder to a result."""
 
-import re
 from collections.abc import Sequence
-from datetime import datetime
-from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pucompile.errors import BackendError, InputError, RunFolderError
+from pucompile.errors import InputError, RunFolderError
 from pucompile.execution import exchange
 from pucompile.execution.driver import Driver
-from pucompile.execution.folder import RunFolder, check_free, checked_path
+from pucompile.execution.folder import RunFolder, check_free, checked_path, new_folder
 from pucompile.inputs import load
 from pucompile.jump_model import UnitaryJumpModel
 from pucompile.planner import plan
 from pucompile.synthesiser import Embedding, Program, compile
+from pucompile.synthesiser.options import DEFAULT_POINTS, DEFAULT_SHOTS
 from pucompile.tomography import Result
 from pucompile.trajectory import Trajectory
 
@@ -29,8 +27,8 @@ def run(
     rule: str = "exact",
     backend: Any = "aer",
     form: str | None = None,
-    points: int | Sequence[float] = 21,
-    shots: int = 4096,
+    points: int | Sequence[float] = DEFAULT_POINTS,
+    shots: int = DEFAULT_SHOTS,
     seed: int | None = None,
     out: Location | None = None,
     executor: Any = None,
@@ -79,7 +77,7 @@ def execute(
         progress: Whether to show a progress bar in a terminal or a notebook.
     """
     driver = Driver(executor, budget, timeout, progress)
-    driver.check(_checked(program), list(range(program.cost.jobs)))
+    driver.check(_checked(program))
     if out is None and program.device.kind != "ibm":
         return Result(program, driver.run(program))
     with RunFolder.create(new_folder(program) if out is None else out, program) as folder:
@@ -93,7 +91,7 @@ def submit(program: Program, *, out: Location | None = None, budget: float | Non
     `resume` collects them. On a simulator, it is also `resume` that runs them.
     """
     driver = Driver(budget=budget, timeout=0, progress=False)
-    driver.check(_checked(program), list(range(program.cost.jobs)))
+    driver.check(_checked(program))
     with RunFolder.create(new_folder(program) if out is None else out, program) as folder:
         driver.advance(folder)
         return folder.path
@@ -165,22 +163,9 @@ def finish(folder: RunFolder) -> Result:
     """Estimate from a complete folder, and write its numbers, plot and report."""
     from pucompile.report import write_outputs
 
-    if folder.missing:
-        raise BackendError(
-            f"{len(folder.missing)} of {folder.manifest.cost.jobs} job(s) are not finished yet. "
-            f"Collect them later with: pucompile resume {folder.path}"
-        )
     result = Result(folder.program, folder.counts(), folder.path)
     write_outputs(result, folder.manifest)
     return result
-
-
-def new_folder(program: Program) -> Path:
-    """Name a folder under `runs/` after the target and the time."""
-    name = re.sub(r"[^a-z0-9]+", "-", program.plan.name.lower())[:40].strip("-") or "run"
-    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
-    paths = (Path("runs", stem + f"-{number}" * (number > 1)) for number in count(1))
-    return next(path for path in paths if not path.exists())
 
 
 def _checked(program: Any) -> Program:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any
@@ -33,8 +33,8 @@ class Driver:
     progress: bool = True
     approve: Callable[[int, float], None] = lambda jobs, seconds: None
 
-    def check(self, program: Program, jobs: list[int]) -> None:
-        """Refuse what would be ignored, and jobs that exceed the budget."""
+    def check(self, program: Program, jobs: list[int] | None = None) -> None:
+        """Refuse what would be ignored, and these jobs, by default all, if over the budget."""
         checked_executor(self.executor)
         device = program.device
         if self.timeout is not None:
@@ -46,7 +46,8 @@ class Driver:
         check_number("budget, in seconds,", self.budget)
         if not device.has_ibm_limits:
             refuse_unused(f"{device.name} takes no device time", budget=self.budget)
-        if (seconds := device_seconds(program, jobs)) > self.budget:
+        seconds = _device_seconds(program, range(program.cost.jobs) if jobs is None else jobs)
+        if seconds > self.budget:
             raise BackendError(
                 f"These jobs need about {seconds:,.1f} device seconds, but the budget is "
                 f"{self.budget:,.1f}, so nothing was submitted. Use fewer points or shots, or "
@@ -71,10 +72,7 @@ class Driver:
             for job, counts in self._tracked(finished, program, len(folder.missing)):
                 folder.save_counts(job, counts)
         except BackendError as error:
-            raise BackendError(
-                f"{error} The counts of {len(folder.finished)} of {program.cost.jobs} job(s) are "
-                f"saved. Continue with: pucompile resume {folder.path}"
-            ) from error
+            raise BackendError(f"{error} {folder.status()}") from error
 
     def _local(self, folder: RunFolder) -> Iterator[tuple[int, Counts]]:
         self.check(folder.program, folder.missing)
@@ -92,7 +90,7 @@ class Driver:
             folder.save_counts(job, counts)
         self.check(folder.program, unsent)
         if unsent:
-            self.approve(len(unsent), device_seconds(folder.program, unsent))
+            self.approve(len(unsent), _device_seconds(folder.program, unsent))
             remote.submit(unsent)
         return remote.collect(timeout=math.inf if self.timeout is None else self.timeout)
 
@@ -105,7 +103,7 @@ class Driver:
         return tracked(finished, program.backend, done=total - left, total=total)
 
 
-def device_seconds(program: Program, jobs: list[int]) -> float:
+def _device_seconds(program: Program, jobs: Iterable[int]) -> float:
     """Estimate the device time of some of a program's jobs, by their share of the rows."""
     rows = sum(program.job_bounds[job + 1] - program.job_bounds[job] for job in jobs)
     return (program.cost.seconds or 0) * rows / program.cost.rows

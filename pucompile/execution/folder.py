@@ -1,9 +1,13 @@
 """A run's folder: the record of its program, its jobs and their counts."""
 
+import re
+import shlex
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from functools import cached_property
+from itertools import count
 from os import PathLike
 from pathlib import Path
 
@@ -90,13 +94,16 @@ class RunFolder:
     def missing(self) -> list[int]:
         return [job for job in range(self.manifest.cost.jobs) if job not in self.finished]
 
+    def status(self) -> str:
+        return (
+            f"The counts of {len(self.finished)} of {self.manifest.cost.jobs} job(s) are saved. "
+            f"Continue with: {_resume_command(self.path)}"
+        )
+
     def counts(self) -> Counts:
         """Return the counts of the whole run."""
         if self.missing:
-            raise RunFolderError(
-                f"{len(self.missing)} of this run's {self.manifest.cost.jobs} job(s) have no "
-                f"counts yet. Collect or run them with: pucompile resume {self.path}"
-            )
+            raise RunFolderError(f"This run is not finished. {self.status()}")
         return Counts.joined([counts for _, counts in sorted(self.finished.items())]).merged()
 
     def save_counts(self, job: int, counts: Counts) -> None:
@@ -113,6 +120,14 @@ class RunFolder:
         return self.path / "counts" / f"job-{job:04}.npz"
 
 
+def new_folder(program: Program) -> Path:
+    """Name a folder under `runs/` after the target and the time."""
+    name = re.sub(r"[^a-z0-9]+", "-", program.plan.name.lower())[:40].strip("-") or "run"
+    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+    paths = (Path("runs", stem + f"-{number}" * (number > 1)) for number in count(1))
+    return next(path for path in paths if not path.exists())
+
+
 def checked_path(path: str | PathLike[str]) -> Path:
     if not isinstance(path, str | PathLike):
         raise InputError(f"A run's folder must be a path, but got {type(path).__name__}.")
@@ -125,11 +140,15 @@ def check_free(path: Path) -> None:
     if (path / MANIFEST).exists() or (path / _PROGRAM / MANIFEST).exists():
         raise RunFolderError(
             f"{path} already holds a run, which is never overwritten. Choose another folder, or "
-            f"continue that run with: pucompile resume {path}"
+            f"continue that run with: {_resume_command(path)}"
         )
     entries = path.iterdir() if path.is_dir() else ()
     if path.is_file() or any(not each.name.startswith(".") for each in entries):
         raise RunFolderError(f"{path} exists and is not an empty folder. Choose a new one.")
+
+
+def _resume_command(path: Path) -> str:
+    return shlex.join(["pucompile", "resume", str(path)])
 
 
 @contextmanager

@@ -20,7 +20,14 @@ from pucompile.synthesiser.assembly import Assembly, assemble_jump_model, assemb
 from pucompile.synthesiser.embedding import Embedding, check_embedding, embedded_target
 from pucompile.synthesiser.gates import HADAMARD, Gates
 from pucompile.synthesiser.lowering import lower, lower_on, rotation_gate
-from pucompile.synthesiser.options import Options, measured_indices, plain, sampler_settings
+from pucompile.synthesiser.options import (
+    DEFAULT_POINTS,
+    DEFAULT_SHOTS,
+    Options,
+    measured_indices,
+    plain,
+    sampler_settings,
+)
 from pucompile.synthesiser.program import Program
 from pucompile.synthesiser.template import AnglePool, Draft, Template
 from pucompile.synthesiser.timing import pad_steps
@@ -37,8 +44,8 @@ def compile(
     *,
     backend: Any = "aer",
     form: str | None = None,
-    points: int | Sequence[float] = 21,
-    shots: int = 4096,
+    points: int | Sequence[float] = DEFAULT_POINTS,
+    shots: int = DEFAULT_SHOTS,
     seed: int | None = None,
     observables: Any = None,
     draws: str | None = None,

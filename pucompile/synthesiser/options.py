@@ -12,6 +12,8 @@ from pucompile.errors import InputError
 from pucompile.sampler.dice import DRAWS
 
 FORMS = ("fused", "stepwise")
+DEFAULT_POINTS = 21
+DEFAULT_SHOTS = 4096
 MAX_SHOTS = 10**10
 MAX_ROWS = 5_000_000
 
@@ -84,13 +86,16 @@ def sampler_settings(settings: Any, device: Device) -> dict[str, Any] | None:
     return settings
 
 
+def spread(count: int, length: int) -> np.ndarray:
+    """Return up to `count` indices below `length`, spread evenly, with the last among them."""
+    return np.round(np.linspace(length - 1, 0, min(count, length))[::-1]).astype(int)
+
+
 def measured_indices(points: Any, times: np.ndarray) -> np.ndarray:
     """Return the places on the grid that `points` asks for."""
     if isinstance(points, Integral):
         check_count("points", points)
-        last = len(times) - 1
-        spread = np.linspace(last, 0, min(int(points), len(times)))[::-1]
-        return np.round(spread).astype(int)
+        return spread(int(points), len(times))
     try:
         wanted = np.array(points, dtype=float)
     except (TypeError, ValueError):

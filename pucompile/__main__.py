@@ -1,0 +1,3 @@
+from pucompile.cli import main
+
+main()

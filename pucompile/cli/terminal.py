@@ -1,0 +1,93 @@
+"""What the command line prints and asks."""
+
+import sys
+from typing import TYPE_CHECKING, NoReturn
+
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pucompile.errors import BackendError
+
+if TYPE_CHECKING:
+    from pucompile.tomography import Result
+
+_MAX_LINES = 11
+_MAX_OBSERVABLES = 4
+_VERDICT_STYLES = {True: "bold green", False: "bold yellow", None: "bold"}
+
+
+def say(text: str, style: str = "") -> None:
+    # Left to the terminal to wrap, paths and commands can be copied whole.
+    Console().print(_plain(text, style), soft_wrap=True)
+
+
+def fail(message: str) -> NoReturn:
+    Console(stderr=True).print(_plain("Error:", "bold red"), _plain(message), soft_wrap=True)
+    sys.exit(1)
+
+
+def show_facts(facts: dict[str, str]) -> None:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column(overflow="fold")
+    for name, value in facts.items():
+        table.add_row(_plain(name), _plain(value))
+    Console().print(table)
+
+
+def show_result(result: "Result") -> None:
+    from pucompile.synthesiser.options import spread
+
+    columns = {"t": [f"{time:.4g}" for time in result.times], **_columns(result)}
+    table = Table(box=None, pad_edge=False)
+    for name in columns:
+        table.add_column(_plain(name), justify="right")
+    for point in spread(_MAX_LINES, len(result.times)):
+        table.add_row(*(column[point] for column in columns.values()))
+    Console().print("", table, "", sep="\n")
+    say(result.verdict.text, _VERDICT_STYLES[result.verdict.fits])
+    for note in result._notes():
+        say(note)
+    if result.folder is not None:
+        say(f"Report: {result.folder / 'report.html'}")
+
+
+def confirm_spending(backend: str, jobs: int, seconds: float) -> None:
+    question = (
+        f"Submit {jobs} job(s) to {backend}, for about {seconds:,.0f} seconds of device time?"
+    )
+    try:
+        agreed = typer.confirm(question)
+    except typer.Abort:
+        agreed = False
+    if not agreed:
+        raise BackendError("Nothing was submitted. Answer y, or pass --yes, to spend that time.")
+
+
+def _columns(result: "Result") -> dict[str, list[str]]:
+    if result.observables:
+        expectations = {name: result.expect(name) for name in result.observables[:_MAX_OBSERVABLES]}
+        return {
+            f"⟨{name}⟩": [f"{value:.3f} ± {error:.3f}" for value, error in zip(*pair, strict=True)]
+            for name, pair in expectations.items()
+        }
+    if result.target is None:
+        return {"purity": [f"{value:.4f}" for value in result.purity]}
+    columns = {"trace distance": result.trace_distance}
+    if result.mitigated:
+        columns["unmitigated"] = result.raw.trace_distance
+    columns |= {
+        "shot noise": result.shot_noise,
+        "fidelity": result.fidelity,
+        "purity": result.purity,
+    }
+    if result.program.dimension.bit_count() > 1:
+        columns["leakage"] = result.leakage
+    return {name: [f"{value:.4f}" for value in values] for name, values in columns.items()}
+
+
+def _plain(text: str, style: str = "") -> Text:
+    """Keep users' text from acting as markup or as the terminal's control codes."""
+    return Text("".join(c if c.isprintable() or c == "\n" else "?" for c in text), style)
