@@ -2,15 +2,21 @@
 
 from pucompile.errors import InputError
 from pucompile.execution.manifest import Manifest
-from pucompile.execution.storage import write_arrays, write_text
+from pucompile.execution.storage import replacing, write_arrays, write_text
+from pucompile.report.figures import overview_png
+from pucompile.report.page import page
 from pucompile.tomography import Result
 from pucompile.tomography.table import csv_text
 
 
 def write_outputs(result: Result, manifest: Manifest) -> None:
+    """Write the numbers first, so that no trouble with a figure can lose them."""
     if result.folder is None:
         raise InputError("This result has no folder. Run it with out=.")
     write_text(result.folder / "result.csv", csv_text(result))
     if not result.observables:
         arrays = {"times": result.times, "states": result.states, "raw_states": result.raw.states}
         write_arrays(result.folder / "result.npz", arrays)
+    with replacing(result.folder / "plot.png") as file:
+        file.write(overview_png(result))
+    write_text(result.folder / "report.html", page(result, manifest))

@@ -1,0 +1,127 @@
+"""The Bloch ball, projected onto ordinary axes so that it fits into any grid of subplots."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.animation import FuncAnimation
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle
+
+from pucompile.arguments import check_count
+from pucompile.errors import InputError
+from pucompile.measurement import Observable
+from pucompile.plot import style
+from pucompile.plot.sources import Drawable, Source, spread
+
+_AZIMUTH, _ELEVATION = np.radians([28, 20])
+_RIGHT = np.array([-np.sin(_AZIMUTH), np.cos(_AZIMUTH), 0])
+_EYE = np.append(np.cos(_ELEVATION) * np.array([_RIGHT[1], -_RIGHT[0]]), np.sin(_ELEVATION))
+_SCREEN = np.array([_RIGHT, np.cross(_EYE, _RIGHT)])
+_AXIS_LABELS = {"x": (1.38, 0, 0), "y": (0, 1.24, 0), "|0⟩": (0, 0, 1.2), "|1⟩": (0, 0, -1.22)}
+_PATH, _POINTS = style.LOOKS[0], style.Look(style.VERMILION, "o", "-")
+_FRAME_MILLISECONDS = 80
+
+
+def bloch(source: Drawable, *, qubit: int = 0, ax: Axes | None = None) -> Axes:
+    """Draw the path of one qubit in the Bloch ball, with the measured points.
+
+    Args:
+        source: A result; or a plan or a trajectory, for the path alone.
+        qubit: Whose reduced state to show.
+    """
+    data = Source.of(source)
+    paulis = _paulis(data, qubit)
+    measured = None if data.result is None else data.result._expect_all(paulis)[0]
+    ax, entries = style.axes(ax, (5.2, 5.6)), dict[str, Any]()
+    _draw_ball(ax)
+    if data.target is not None:
+        path = _SCREEN @ [each.expectation(data.target.states) for each in paulis]
+        (entries["target"],) = ax.plot(*path, label="target", **_PATH.line())
+        (entries["start"],) = ax.plot(*path[:, 0], "*", color=style.INK, markersize=13, zorder=4)
+    if measured is not None:
+        (entries["measured"],) = ax.plot(
+            *_SCREEN @ measured.T, label="measured", **_POINTS.points()
+        )
+    style.title(ax, data.name if data.width == 1 else f"qubit {qubit} of {data.name}")
+    style.legend(ax, entries, drop=0)
+    return ax
+
+
+class _Film(FuncAnimation):
+    """An animation that plays in Jupyter with no change to rcParams."""
+
+    def _repr_html_(self) -> str:
+        return self.to_jshtml()
+
+
+def bloch_animation(
+    source: Drawable, *, qubit: int = 0, frames: int = 40, ax: Axes | None = None
+) -> FuncAnimation:
+    """Move the Bloch vector along the path that `bloch` draws.
+
+    The animation plays as a notebook cell's value, and `.save("ball.gif")` writes it to a file.
+    """
+    check_count("frames", frames)
+    data = Source.of(source)
+    times, vectors = _moving_vectors(data, _paulis(data, qubit), frames)
+    axes = bloch(source, qubit=qubit, ax=ax)
+    (arrow,) = axes.plot([], [], "o-", color=style.INK, lw=2.5, markevery=[1], label="vector")
+    clock = axes.text(-1.3, 1.25, "", va="top", **style.plain_text())
+
+    def show(frame: int) -> list[Artist]:
+        arrow.set_data(np.outer(_SCREEN @ vectors[frame], [0, 1]))
+        clock.set_text(f"t = {times[frame]:.3g}")
+        return [arrow, clock]
+
+    figure = axes.get_figure()
+    assert figure is not None
+    film = _Film(figure.figure, show, len(times), interval=_FRAME_MILLISECONDS)
+    if ax is None:
+        _close_if_inline(figure)
+    return film
+
+
+def _paulis(data: Source, qubit: int) -> list[Observable]:
+    check_count("qubit", qubit, least=0)
+    if qubit >= data.width:
+        raise InputError(f"qubit must be from 0 to {data.width - 1}, but got {qubit}.")
+    return data.parse([f"{letter}{qubit}" for letter in "XYZ"])
+
+
+def _moving_vectors(
+    data: Source, paulis: list[Observable], frames: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the time and the Bloch vector of each frame: the target's, if there is one."""
+    if data.target is not None:
+        chosen = spread(len(data.target.times), frames)
+        vectors = [each.expectation(data.target.states[chosen]) for each in paulis]
+        return data.target.times[chosen], np.transpose(vectors)
+    assert data.result is not None
+    chosen = spread(len(data.result.times), frames)
+    return data.result.times[chosen], data.result._expect_all(paulis)[0][chosen]
+
+
+def _draw_ball(ax: Axes) -> None:
+    ax.add_patch(Circle((0, 0), 1, facecolor="#f5f8fb", edgecolor=style.GREY, zorder=0))
+    angles = np.linspace(0, 2 * np.pi, 121)
+    equator = np.array([np.cos(angles), np.sin(angles), 0 * angles])
+    wire: dict[str, Any] = {"color": "#a8a8a8", "linewidth": 0.9, "zorder": 1}
+    for circle in (equator, equator[[0, 2, 1]]):
+        ax.plot(*_SCREEN @ circle, linestyle=":", **wire)
+        ax.plot(*np.where(_EYE @ circle >= 0, _SCREEN @ circle, np.nan), **wire)
+    for direction in _SCREEN.T:
+        ax.plot(*np.outer(direction, [-1, 1]), **wire)
+    for name, place in _AXIS_LABELS.items():
+        x, y = _SCREEN @ place
+        ax.text(x, y, name, ha="center", va="center", **style.plain_text())
+    ax.set(xlim=(-1.3, 1.3), ylim=(-1.28, 1.28), aspect="equal")
+    ax.set_axis_off()
+
+
+def _close_if_inline(figure: Any) -> None:
+    """Keep Jupyter from showing a still picture beside the film."""
+    from matplotlib import pyplot
+
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)

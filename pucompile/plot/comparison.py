@@ -1,0 +1,133 @@
+"""How far a result is from its target: along time, and entry by entry."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+
+from pucompile.plot import style
+from pucompile.plot.expectations import nearest
+from pucompile.plot.sources import Source, checked, spread
+from pucompile.tomography import Result
+
+_MAX_NUMBERED = 4
+_BANDS = {"2 × shot noise": (2, "#ececec"), "shot noise": (1, "#cfcfcf")}
+
+
+def error(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Draw the deviation from the target, raw and mitigated, over the band of shot noise.
+
+    It is the trace distance after full tomography, and otherwise the root mean square over the
+    observables. With no target, only the band is drawn.
+    """
+    result = checked(result, Result, "pucompile.run")
+    noise = shot_noise(result)
+    ax, entries = style.axes(ax), dict[str, Any]()
+    if result.target is not None:
+        series = (
+            {"mitigated": result, "raw": result.raw} if result.mitigated else {"measured": result}
+        )
+        for (name, each), look in zip(series.items(), style.LOOKS, strict=False):
+            (entries[name],) = ax.plot(result.times, deviation(each), **look.points() | look.line())
+    for name, (factor, colour) in _BANDS.items():
+        if len(result.times) == 1:
+            entries[name] = ax.axhspan(0, factor * noise[0], color=colour, zorder=0)
+        else:
+            entries[name] = ax.fill_between(result.times, factor * noise, color=colour, zorder=0)
+    ax.set_ylim(bottom=0)
+    style.label(ax, result.program.plan.name, y=deviation_name(result))
+    style.legend(ax, entries)
+    return ax
+
+
+def deviation_name(result: Result) -> str:
+    return "RMS deviation" if result.observables else "trace distance"
+
+
+def deviation(result: Result) -> np.ndarray:
+    """Return how far the result is from its target at each measured time."""
+    if not result.observables:
+        return result.trace_distance
+    measured = list(result.program.measurement.observables)
+    exact = np.transpose([each.expectation(result._target_states) for each in measured])
+    return _rms(result._expect_all(measured)[0] - exact)
+
+
+def shot_noise(result: Result) -> np.ndarray:
+    """Return the deviation that the finite number of shots accounts for."""
+    if not result.observables:
+        return result.shot_noise
+    return _rms(result._expect_all(list(result.program.measurement.observables))[1])
+
+
+def density_matrix(result: Result, *, time: float | None = None, ax: Axes | None = None) -> Axes:
+    """Draw the real and imaginary parts of the measured ρ beside those of the target.
+
+    Args:
+        result: A run with full tomography.
+        time: The measured time nearest to this is shown. By default the last.
+    """
+    data = Source.of(checked(result, Result, "pucompile.run"))
+    point = -1 if time is None else nearest(result, time)[0]
+    matrices = {"measured": result.states[point]}
+    if result.target is not None:
+        matrices["target"] = result._target_states[point]
+    size, reach = data.dimension, np.abs(list(matrices.values())).max()
+    pitch = 1.12 * size
+    ax = style.axes(ax, (6.4, 5.6))
+    for column, (name, matrix) in enumerate(matrices.items()):
+        for row, part in enumerate((matrix.real, matrix.imag)):
+            image = _draw_block(ax, part, column * pitch, row * pitch, reach)
+        centre = column * pitch + size / 2
+        ax.text(centre, -0.02 * size, name, ha="center", va="bottom", **style.plain_text())
+    ax.set(xlim=(0, (len(matrices) - 1) * pitch + size), ylim=(pitch + size, -0.2 * size))
+    _label_levels(ax, data, pitch, len(matrices))
+    ax.set_xlabel(f"column of ρ at t = {result.times[point]:.4g}", **style.plain_text())
+    ax.set_ylabel("row of Im ρ        row of Re ρ", y=0.46, **style.plain_text())
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 0.91)))
+    bar.ax.tick_params(labelsize=style.SMALL_FONT_SIZE)
+    style.title(ax, data.name)
+    return ax
+
+
+def _draw_block(ax: Axes, part: np.ndarray, left: float, top: float, reach: float) -> Any:
+    size = len(part)
+    image = ax.imshow(
+        part,
+        extent=(left, left + size, top + size, top),
+        origin="upper",
+        cmap="RdBu",
+        vmin=-reach,
+        vmax=reach,
+        interpolation="none",
+    )
+    ax.add_patch(Rectangle((left, top), size, size, fill=False, color=style.GREY, clip_on=False))
+    if size <= _MAX_NUMBERED:
+        text = style.plain_text(style.FONT_SIZE if size == 2 else 9.5)
+        for (row, column), value in np.ndenumerate(part):
+            colour = "white" if abs(value) > 0.6 * reach else style.INK
+            place = left + column + 0.5, top + row + 0.5
+            ax.text(*place, _short(value), ha="center", va="center", color=colour, **text)
+    return image
+
+
+def _short(value: float) -> str:
+    """Write two decimals in as few letters as fit into a cell."""
+    return f"{value:z.2f}".replace("0.00", "0").replace("0.", ".").replace("-", "−")
+
+
+def _label_levels(ax: Axes, data: Source, pitch: float, columns: int) -> None:
+    size = data.dimension
+    levels = spread(size, size if size <= 5 else 2)
+    names = [f"{level:02b}" if size == 4 else str(level) for level in levels]
+    for axis, blocks in ((ax.xaxis, columns), (ax.yaxis, 2)):
+        places = np.arange(blocks)[:, None] * pitch + levels + 0.5
+        axis.set_ticks(places.ravel(), names * blocks)
+    ax.tick_params(length=0, labelsize=style.SMALL_FONT_SIZE)
+    ax.spines[:].set_visible(False)
+    ax.grid(False)
+
+
+def _rms(values: np.ndarray) -> np.ndarray:
+    return np.sqrt((values**2).mean(axis=1))

@@ -1,0 +1,105 @@
+"""Expectation values with their error bars, along time and along a chain of qubits."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from pucompile.errors import InputError
+from pucompile.plot import style
+from pucompile.plot.sources import Drawable, Source, checked, spread
+from pucompile.tomography import Result
+
+_Z = 3
+_PROFILE_TIMES = 4
+_MAX_LARGE_MARKERS = 30
+
+
+def observables(source: Drawable, *, observables: Any = None, ax: Axes | None = None) -> Axes:
+    """Draw measured values, with bars of one standard error, over the target's curves.
+
+    Args:
+        source: A result; or a plan or a trajectory, for the curves alone.
+        observables: Whatever `Result.expect` takes, a list of those, or a mapping from labels to
+            them. By default the few that show most of what happens.
+    """
+    data = Source.of(source)
+    shown, target, result = data.parse(observables), data.target, data.result
+    estimates = None if result is None else result._expect_all(shown)
+    ax, entries = style.axes(ax), {}
+    for index, each in enumerate(shown):
+        look = style.look(index)
+        if target is not None:
+            marker = "_" if len(target.times) == 1 else "none"
+            ax.plot(
+                target.times, each.expectation(target.states), marker=marker, ms=20, **look.line()
+            )
+        if result is not None and estimates is not None:
+            values, errors = (part[:, index] for part in estimates)
+            _draw_points(ax, result.times, values, errors, look)
+        entries[each.name] = look.handle(line=target is not None, points=result is not None)
+    style.label(ax, data.name, y="expectation value")
+    style.legend(ax, entries | _key(data))
+    return ax
+
+
+def profile(
+    result: Result, *, times: Sequence[float] | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw ⟨Z_k⟩ against the qubit k, at a few times, over the exact values if there are some.
+
+    Args:
+        result: A run that measured Z, as that of a `UnitaryJumpModel` does by default.
+        times: The measured times nearest to these are shown. By default up to four, spread evenly.
+    """
+    data = Source.of(checked(result, Result, "pucompile.run"))
+    qubits = np.flatnonzero((result.program.measurement.bases == _Z).any(axis=0))
+    if not qubits.size:
+        raise InputError("This run measured Z on no qubit. Run it with observables such as 'Z0'.")
+    points = spread(len(result.times), _PROFILE_TIMES) if times is None else nearest(result, times)
+    shown = data.parse([f"Z{qubit}" for qubit in qubits])
+    values, errors = result._expect_all(shown)
+    ax, entries = style.axes(ax), {}
+    for index, point in enumerate(points):
+        look = style.look(index)
+        if result.target is None:
+            ax.plot(qubits, values[point], color=look.colour, linewidth=0.8, alpha=0.6)
+        else:
+            state = result._target_states[point, None]
+            ax.plot(qubits, [each.expectation(state)[0] for each in shown], **look.line())
+        _draw_points(ax, qubits, values[point], errors[point], look)
+        entries[f"t = {result.times[point]:.4g}"] = look.handle(line=result.target is not None)
+    style.label(ax, data.name, x="qubit k", y="⟨Z⟩ of qubit k")
+    ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+    style.legend(ax, entries | _key(data))
+    return ax
+
+
+def nearest(result: Result, times: Any) -> np.ndarray:
+    """Return the indices of the measured times that are nearest to `times`."""
+    try:
+        wanted = np.array(times, dtype=float).ravel()
+    except (TypeError, ValueError):
+        wanted = np.empty(0)
+    if not wanted.size or not np.isfinite(wanted).all():
+        raise InputError(f"Times must be finite numbers, but got {times!r}. See result.times.")
+    return np.unique(np.abs(result.times - wanted[:, None]).argmin(axis=1))
+
+
+def _draw_points(
+    ax: Axes, places: np.ndarray, values: np.ndarray, errors: np.ndarray, look: style.Look
+) -> None:
+    points = look.points(4) if len(places) > _MAX_LARGE_MARKERS else look.points()
+    ax.errorbar(places, values, errors, elinewidth=1.3, zorder=3, **points)
+
+
+def _key(data: Source) -> dict[str, Any]:
+    """Say which of lines and points is which, where there are both."""
+    if data.target is None or data.result is None:
+        return {}
+    return {
+        "target": style.NEUTRAL.handle(points=False),
+        "measured": style.NEUTRAL.handle(line=False),
+    }

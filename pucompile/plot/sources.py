@@ -1,0 +1,138 @@
+"""What a figure is drawn from: the kinds of object that it takes, and the observables it shows."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations, product
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pucompile.errors import InputError
+from pucompile.measurement import Observable, parse_observable
+from pucompile.planner import Plan
+from pucompile.tomography import Result
+from pucompile.trajectory import Trajectory
+
+Drawable = Result | Plan | Trajectory
+_Kind = TypeVar("_Kind")
+
+_MAX_NAMED = 6
+_MAX_CHOSEN = 4
+_TIMES_TO_CHOOSE_BY = 50
+
+
+def checked(value: Any, kind: type[_Kind], maker: str) -> _Kind:
+    if not isinstance(value, kind):
+        raise InputError(
+            f"This figure takes {kind.__name__}, but got {type(value).__name__}. Give it what "
+            f"{maker} returns."
+        )
+    return value
+
+
+def spread(count: int, most: int) -> np.ndarray:
+    """Return at most `most` of `count` indices, evenly spread, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A target, the result that measured it, or both."""
+
+    name: str
+    target: Trajectory | None
+    result: Result | None
+    width: int
+    dimension: int
+
+    @classmethod
+    def of(cls, source: Drawable) -> "Source":
+        if isinstance(source, Result):
+            program = source.program
+            width = program.measurement.width
+            return cls(program.plan.name, source.target, source, width, program.dimension)
+        target = source.target if isinstance(source, Plan) else source
+        if not isinstance(target, Trajectory):
+            raise InputError(
+                "This figure takes a Result, a Plan or a Trajectory, but got "
+                f"{type(source).__name__}. Give it what pucompile.run or pucompile.load returns. "
+                "A UnitaryJumpModel has to be run first."
+            )
+        return cls(target.name, target, None, target.num_qubits, target.dimension)
+
+    def parse(self, observables: Any) -> list[Observable]:
+        """Read one observable, a list or a mapping from labels. Each is named as in a legend."""
+        if observables is None:
+            return self._telling()
+        if isinstance(observables, Mapping):
+            parsed = [replace(self._one(each), name=str(key)) for key, each in observables.items()]
+        else:
+            listed = [observables] if _is_single(observables) else observables
+            parsed = [_bracketed(self._one(each, index)) for index, each in enumerate(listed)]
+        if not parsed:
+            raise InputError("observables is empty. List at least one, or leave it out.")
+        return parsed
+
+    def _one(self, value: Any, index: int = 0) -> Observable:
+        if self.result is not None and isinstance(value, str):
+            return self.result._observable(value)
+        return parse_observable(value, self.width, self.dimension, name=f"observable {index}")
+
+    def _telling(self) -> list[Observable]:
+        """Choose the few observables that show most of what happens."""
+        if self.result is not None and self.result.observables:
+            return self._liveliest(self.parse(self.result.observables), _MAX_NAMED)
+        if self.dimension == 2:
+            return self.parse(["X", "Y", "Z"])
+        if self.dimension < 2**self.width or (self.target and set(self.target.dims) != {2}):
+            return self._populations()
+        return self._liveliest(self.parse(_local_paulis(self.width)), _MAX_CHOSEN, still=False)
+
+    def _populations(self) -> list[Observable]:
+        states = self._some_states()
+        levels = _largest(np.einsum("tii->ti", states).real.max(axis=0), _MAX_NAMED)
+        kets = np.eye(self.dimension)
+        return self.parse({f"level {level}": np.diag(kets[level]) for level in levels})
+
+    def _liveliest(
+        self, candidates: list[Observable], count: int, *, still: bool = True
+    ) -> list[Observable]:
+        """Keep those that move most; without `still`, not those that stay at zero."""
+        if self.target is None and self.result is not None:
+            values = self.result._expect_all(candidates)[0]
+        else:
+            states = self._some_states()
+            values = np.transpose([each.expectation(states) for each in candidates])
+        scores = (np.ptp(values, axis=0) + 0.01 * np.abs(values).max(axis=0)).round(6)
+        chosen = _largest(scores, count)
+        if not still and scores.any():
+            chosen = chosen[scores[chosen] > 0]
+        return [candidates[index] for index in chosen]
+
+    def _some_states(self) -> np.ndarray:
+        holder = self.target or self.result
+        assert holder is not None
+        return holder.states[spread(len(holder.states), _TIMES_TO_CHOOSE_BY)]
+
+
+def _is_single(value: Any) -> bool:
+    one_operator = hasattr(value, "num_qubits") or len(getattr(value, "shape", ())) == 2
+    return one_operator or isinstance(value, str) or not isinstance(value, Iterable)
+
+
+def _bracketed(observable: Observable) -> Observable:
+    return replace(observable, name=f"⟨{observable.name}⟩")
+
+
+def _largest(scores: np.ndarray, count: int) -> np.ndarray:
+    return np.sort(np.argsort(-scores, kind="stable")[:count])
+
+
+def _local_paulis(width: int) -> list[str]:
+    """List the Paulis on one or two qubits, by labels such as "Z0 Z1"."""
+    return [
+        " ".join(f"{letter}{qubit}" for letter, qubit in zip(letters, qubits, strict=True))
+        for size in (1, 2)
+        for letters in product("ZXY", repeat=size)
+        for qubits in combinations(range(width), size)
+    ]

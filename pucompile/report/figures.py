@@ -1,0 +1,106 @@
+"""The figures that suit a result, rendered with no pyplot and no display."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
+
+from pucompile import plot
+from pucompile.planner import JumpPlan, Plan
+from pucompile.tomography import Result
+
+Drawing = Callable[..., Axes]
+
+# Small in inches, so that the text is still legible when a phone shows the figure.
+_PAGE_INCHES = (5.6, 4.4)
+_PNG_INCHES, _PNG_DPI = (8, 5), 130
+
+
+@dataclass(frozen=True)
+class Picture:
+    heading: str
+    caption: str
+    address: str
+
+
+def overview_png(result: Result) -> bytes:
+    """Draw the measured points over the target's curves."""
+    wide = result.target is None and _has_profile(result)
+    drawing = partial(plot.profile if wide else plot.observables, result)
+    titled = _has_glyphs(result.program.plan.name)
+    return _render(drawing, _PNG_INCHES, titled=titled, format="png", dpi=_PNG_DPI)
+
+
+def pictures(result: Result) -> list[Picture]:
+    """Render the report's figures, each into an address that holds all its data."""
+    return [
+        Picture(heading, caption, _svg_address(drawing))
+        for heading, caption, drawing in (*_of_result(result), *_of_plan(result))
+    ]
+
+
+def _of_result(result: Result) -> Iterator[tuple[str, str, Drawing]]:
+    compared = result.target is not None
+    bars = "Points are measured, with bars of one standard error."
+    if compared:
+        bars += " Lines are the target."
+    yield "Observables", f"{bars} result.csv has them all.", partial(plot.observables, result)
+    if _has_profile(result):
+        yield "Profile along the qubits", bars, partial(plot.profile, result)
+    if compared:
+        caption = "The darker band is the deviation that the finite number of shots accounts for."
+        yield "Error", caption, partial(plot.error, result)
+    if result.observables:
+        return
+    if result.program.dimension == 2:
+        caption = "Pure states lie on the surface, and mixed states inside."
+        yield "Bloch ball", caption, partial(plot.bloch, result)
+    caption = "The physical state nearest to the counts, at the last measured time."
+    yield "Density matrix", caption, partial(plot.density_matrix, result)
+    caption = "One unitary cannot change these curves: that is the work of the random jumps."
+    yield "Spectrum and purity", caption, partial(plot.spectrum, result)
+
+
+def _of_plan(result: Result) -> Iterator[tuple[str, str, Drawing]]:
+    plan = result.program.plan
+    if not isinstance(plan, Plan) or len(plan.times) == 1:
+        return
+    if result.observables:
+        yield "Spectrum and purity", "The target's, not measured.", partial(plot.spectrum, plan)
+    caption = "The rates of Hu and Jordan's cyclic jumps. A negative one is no probability."
+    yield "Jump rates", caption, partial(plot.rates, plan)
+
+
+def _has_profile(result: Result) -> bool:
+    width = result.program.measurement.width
+    on_every_qubit = {f"Z{qubit}" for qubit in range(width)} <= set(result.observables)
+    return isinstance(result.program.plan, JumpPlan) and width > 2 and on_every_qubit
+
+
+def _has_glyphs(text: str) -> bool:
+    """Tell whether Matplotlib's font can write this. The page's title has no such limit."""
+    font = get_font(findfont("DejaVu Sans"))
+    return all(font.get_char_index(ord(letter)) for letter in text if letter.isprintable())
+
+
+def _svg_address(drawing: Drawing) -> str:
+    svg = _render(drawing, _PAGE_INCHES, titled=False, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
+def _render(drawing: Drawing, inches: tuple[float, float], *, titled: bool, **saving: Any) -> bytes:
+    # The user's settings may ask for TeX or a dark ground. The salt makes reports repeatable.
+    with matplotlib.style.context(["default", {"svg.hashsalt": "pucompile"}]):
+        figure, file = Figure(figsize=inches, layout="constrained"), io.BytesIO()
+        ax = drawing(ax=figure.add_subplot())
+        if not titled:
+            ax.set_title("")
+        figure.savefig(file, **saving)
+    return file.getvalue()

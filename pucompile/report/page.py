@@ -1,0 +1,105 @@
+"""`report.html`: what the page says. Its template holds the layout."""
+
+from dataclasses import asdict
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pucompile.execution.manifest import Manifest
+from pucompile.planner import JumpPlan
+from pucompile.plot.circuits import excerpt
+from pucompile.plot.comparison import deviation, deviation_name, shot_noise
+from pucompile.report.figures import pictures
+from pucompile.synthesiser import Program
+from pucompile.tomography import Result
+
+_CIRCUIT_LAYERS = 12
+_OUTCOMES = {
+    True: ("fits", "✓ Follows the target"),
+    False: ("deviates", "✗ Deviates from the target"),
+    None: ("unknown", "? No reference to compare with"),
+}
+
+
+def page(result: Result, manifest: Manifest) -> str:
+    """Return the report as one HTML document that loads nothing else."""
+    environment = Environment(
+        loader=PackageLoader("pucompile.report", "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    program = result.program
+    outcome, headline = _OUTCOMES[result.verdict.fits]
+    circuit = excerpt(program.circuit(), _CIRCUIT_LAYERS)
+    return environment.get_template("report.html").render(
+        result=result,
+        manifest=manifest,
+        outcome=outcome,
+        headline=headline,
+        where=_where(program),
+        notes=result._notes(),
+        key_figures=_key_figures(result),
+        pictures=pictures(result),
+        is_jump_model=isinstance(program.plan, JumpPlan),
+        strategy=program.plan._facts(),
+        cost=_cost(program),
+        circuit=circuit.circuit.draw("text", fold=-1),
+        circuit_description=circuit.description,
+        comparison=_raw_against_mitigated(result),
+        folder=repr(str(result.folder)),
+        options={key: value for key, value in asdict(program.options).items() if value is not None},
+    )
+
+
+def _where(program: Program) -> str:
+    """Say what the counts came from, so that no simulation passes for an experiment."""
+    device = program.device
+    if device.kind == "ibm":
+        return f"Run on IBM's quantum computer {device.name}."
+    if device.kind == "fake":
+        return f"A simulation with the recorded noise of {device.name}. No quantum computer ran it."
+    if device.kind == "aer":
+        noise = ", without noise" if device.name == "aer" else f", as {device.name}"
+        return f"A simulation on Qiskit Aer{noise}. No quantum computer ran it."
+    return f"Run on the backend {device.name}, which may be a simulator."
+
+
+def _key_figures(result: Result) -> dict[str, str]:
+    program, figures = result.program, {}
+    if result.target is not None:
+        figures[f"mean {deviation_name(result)}"] = f"{deviation(result).mean():.2g}"
+    figures["mean shot noise"] = f"{shot_noise(result).mean():.2g}"
+    if not result.observables:
+        if result.target is not None:
+            figures["lowest fidelity"] = f"{result.fidelity.min():.4f}"
+        if program.dimension < 2**program.measurement.width:
+            figures["most leakage"] = f"{result.leakage.max():.2g}"
+    return figures | {
+        "qubits": f"{len(program.cost.qubits):,}",
+        "two-qubit gates": f"{program.cost.two_qubit_gates:,}",
+        "shots": f"{program.cost.shots:,}",
+    }
+
+
+def _cost(program: Program) -> dict[str, str]:
+    told_elsewhere = ("target", "strategy", "seed")
+    return {key: value for key, value in program._facts().items() if key not in told_elsewhere}
+
+
+def _raw_against_mitigated(result: Result) -> dict[str, list[str]]:
+    """Return, for each figure of merit, its raw and its mitigated value."""
+    if not result.mitigated:
+        return {}
+    columns = [_merits(result.raw), _merits(result)]
+    return {name: [column[name] for column in columns] for name in columns[0]}
+
+
+def _merits(result: Result) -> dict[str, str]:
+    merits = {}
+    if result.target is not None:
+        name, distance = deviation_name(result), deviation(result)
+        merits[f"mean {name}"] = f"{distance.mean():.4f}"
+        merits[f"largest {name}"] = f"{distance.max():.4f}"
+        merits["deviation over shot noise"] = f"{result.verdict.ratio:.2f}"
+    return merits | {"mean shot noise": f"{shot_noise(result).mean():.4f}"}
