@@ -123,7 +123,7 @@ def _compact(matrix: np.ndarray) -> Any:
 
 
 class _Derivative:
-    """ρ̇ as A + A†, with A = Kρ + ½ Σ γ L (Lρ)†. No d² × d² matrix is made."""
+    """ρ̇ as A + A†, with A = Kρ + ½ Σ γ L (Lρ)†. No dense d² × d² matrix is made."""
 
     def __init__(self, hamiltonian: list[Term], jumps: list[Term], dimension: int) -> None:
         steady = [[term for term in terms if term.is_constant] for terms in (hamiltonian, jumps)]
@@ -132,7 +132,16 @@ class _Derivative:
         self._drives = [term for term in hamiltonian if not term.is_constant]
         self._moving = [jump for jump in jumps if callable(jump.operator)]
         fixed = [jump for jump in jumps if not callable(jump.operator)]
-        self._jumps = [(jump, _compact(jump.operator_at(0))) for jump in fixed]
+        self._jumps = []
+        # Local jumps on many qubits act several times faster as one sparse superoperator.
+        self._local = sparse.csr_array((dimension**2, dimension**2), dtype=complex)
+        for jump in fixed:
+            operator = _compact(jump.operator_at(0))
+            if jump.is_constant and sparse.issparse(operator) and operator.nnz <= dimension:
+                sandwich = sparse.kron(operator, operator.conj(), format="csr")
+                self._local += jump.coefficient_at(0) / 2 * sandwich
+            else:
+                self._jumps.append((jump, operator))
         self._losses = [
             (jump, _compact(dagger(jump.operator_at(0)) @ jump.operator_at(0)))
             for jump in fixed
@@ -141,6 +150,8 @@ class _Derivative:
 
     def __call__(self, time: float, state: np.ndarray) -> np.ndarray:
         half = self._drift @ state
+        if self._local.nnz:
+            half += (self._local @ state.ravel()).reshape(state.shape)
         if self._drives or self._moving:
             half += _drift(self._drives, self._moving, len(state), time) @ state
         for jump, loss in self._losses:

@@ -78,7 +78,8 @@ def test_qutip_lists_mean_what_they_mean_to_qutip(wrap):
 @pytest.mark.parametrize("dimension", [3, 8, 33])
 def test_random_models_agree_with_qutip(dimension, times):
     hamiltonian = qutip.rand_herm(dimension, seed=1)
-    jumps = [0.3 * qutip.destroy(dimension), 0.5 * qutip.rand_unitary(dimension, seed=2)]
+    twist = (1j * qutip.num(dimension) ** 2).expm()
+    jumps = [0.3 * twist * qutip.destroy(dimension), 0.5 * qutip.rand_unitary(dimension, seed=2)]
     initial = qutip.rand_dm(dimension, seed=3)
     operators = [operator.to("csr") for operator in (hamiltonian, *jumps)]
     result = qutip.mesolve(operators[0], initial, times, operators[1:], options=TIGHT)
