@@ -12,8 +12,14 @@ from pucompile.plot.sources import checked
 from pucompile.synthesiser import Program
 
 _MAX_WIRES = 6
-_COLUMNS_IN_LINE = 8
-_COLOURS = {"displaycolor": {"u": [style.BLUE, "#ffffff"], "u3": [style.BLUE, "#ffffff"]}}
+_COLUMNS_IN_LINE = 16
+_INCHES_PER_COLUMN = 0.75
+_TEXT_FILL = 0.88
+_QISKIT_STYLE = {
+    "fontsize": 15,
+    "subfontsize": 12,
+    "displaycolor": {name: [style.BLUE, "#ffffff"] for name in ("u", "u3", "unitary")},
+}
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,7 @@ class Excerpt:
 
 
 def circuit(
-    program: Program, *, row: int | None = None, layers: int = 16, ax: Axes | None = None
+    program: Program, *, row: int | None = None, layers: int = 12, ax: Axes | None = None
 ) -> Axes:
     """Draw one row's circuit, in the backend's gates and without its idle qubits.
 
@@ -36,11 +42,26 @@ def circuit(
     program = checked(program, Program, "pucompile.compile")
     check_count("layers", layers, most=200)
     part = excerpt(program.circuit(row), layers)
-    lines = -(-part.circuit.depth(lambda _: True) // _COLUMNS_IN_LINE)
-    ax = style.axes(ax, (10, 0.8 + 0.75 * lines * (part.circuit.num_qubits + 1)))
-    part.circuit.draw("mpl", ax=ax, fold=2 * _COLUMNS_IN_LINE, style=_COLOURS)
-    style.title(ax, f"{program.plan.name}: {part.description}")
-    return ax
+    axes = style.axes(ax)
+    width = axes.get_position().width * axes.figure.bbox.width
+    part.circuit.draw("mpl", ax=axes, fold=_COLUMNS_IN_LINE, style=_QISKIT_STYLE)
+    if ax is None:
+        _fit_figure(axes)
+    # Qiskit sizes its text for the axes as they were before they took the circuit's shape.
+    scale = _TEXT_FILL * axes.get_position().width * axes.figure.bbox.width / width
+    for text in axes.texts:
+        text.set_fontsize(scale * text.get_fontproperties().get_size_in_points())
+    style.title(axes, f"{part.description}: {program.plan.name}")
+    return axes
+
+
+def _fit_figure(ax: Axes) -> None:
+    """Give the figure the size of the circuit, with room for a title."""
+    width, height = (_INCHES_PER_COLUMN * columns for columns in ax.viewLim.size)
+    figure = ax.figure.figure
+    figure.set_layout_engine("none")
+    figure.set_size_inches(width, height + 0.6)
+    ax.set_position((0, 0, 1, height / (height + 0.6)))
 
 
 def excerpt(whole: QuantumCircuit, layers: int) -> Excerpt:

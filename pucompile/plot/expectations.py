@@ -38,7 +38,7 @@ def observables(source: Drawable, *, observables: Any = None, ax: Axes | None = 
             )
         if result is not None and estimates is not None:
             values, errors = (part[:, index] for part in estimates)
-            _draw_points(ax, result.times, values, errors, look)
+            _draw_points(ax, result.times, values, errors, look, joined=target is None)
         entries[each.name] = look.handle(line=target is not None, points=result is not None)
     style.label(ax, data.name, y="expectation value")
     style.legend(ax, entries | _key(data))
@@ -64,12 +64,10 @@ def profile(
     ax, entries = style.axes(ax), {}
     for index, point in enumerate(points):
         look = style.look(index)
-        if result.target is None:
-            ax.plot(qubits, values[point], color=look.colour, linewidth=0.8, alpha=0.6)
-        else:
+        if result.target is not None:
             state = result._target_states[point, None]
             ax.plot(qubits, [each.expectation(state)[0] for each in shown], **look.line())
-        _draw_points(ax, qubits, values[point], errors[point], look)
+        _draw_points(ax, qubits, values[point], errors[point], look, joined=result.target is None)
         entries[f"t = {result.times[point]:.4g}"] = look.handle(line=result.target is not None)
     style.label(ax, data.name, x="qubit k", y="⟨Z⟩ of qubit k")
     ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
@@ -89,8 +87,16 @@ def nearest(result: Result, times: Any) -> np.ndarray:
 
 
 def _draw_points(
-    ax: Axes, places: np.ndarray, values: np.ndarray, errors: np.ndarray, look: style.Look
+    ax: Axes,
+    places: np.ndarray,
+    values: np.ndarray,
+    errors: np.ndarray,
+    look: style.Look,
+    *,
+    joined: bool,
 ) -> None:
+    if joined:
+        ax.plot(places, values, color=look.colour, linewidth=0.8, alpha=0.6)
     points = look.points(4) if len(places) > _MAX_LARGE_MARKERS else look.points()
     ax.errorbar(places, values, errors, elinewidth=1.3, zorder=3, **points)
 

@@ -19,7 +19,7 @@ from pucompile.sampler import Histories
 _MAX_DRAWN_TIMES = 2000
 
 
-def jumps(histories: Histories, *, count: int = 30, ax: Axes | None = None) -> Axes:
+def jumps(histories: Histories, *, count: int = 40, ax: Axes | None = None) -> Axes:
     """Draw a row for each of the first `count` runs, with a tick wherever its label changes.
 
     Up to six labels are also told apart by the colour and the thickness of the row.
@@ -37,7 +37,7 @@ def jumps(histories: Histories, *, count: int = 30, ax: Axes | None = None) -> A
             ax.hlines(rows[stay], starts[stay], ends[stay], color=colour, linewidth=width)
             entries[f"label {label}"] = Line2D([], [], color=colour, linewidth=width)
     runs, steps = np.nonzero(labels[:, 1:] != labels[:, :-1])
-    tick: dict[str, Any] = {"marker": "|", "markersize": 8, "markeredgewidth": 2, "zorder": 3}
+    tick: dict[str, Any] = {"marker": "|", "markersize": 7, "markeredgewidth": 2, "zorder": 3}
     (entries["jump"],) = ax.plot(plan.times[steps + 1], runs, ls="none", color=style.INK, **tick)
     style.label(ax, plan.name, y="run")
     ax.grid(False)
@@ -48,7 +48,7 @@ def jumps(histories: Histories, *, count: int = 30, ax: Axes | None = None) -> A
 
 
 def runs(
-    histories: Histories, *, observable: Any = None, count: int = 8, ax: Axes | None = None
+    histories: Histories, *, observable: Any = None, count: int = 40, ax: Axes | None = None
 ) -> Axes:
     """Draw an observable in the first `count` runs, in the average of all, and in the target.
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
@@ -104,7 +105,6 @@ def label(ax: Axes, name: str, *, x: str = "time", y: str) -> None:
 
 def legend(ax: Axes, entries: Mapping[str, Any], *, drop: float = 38) -> None:
     """Put the legend `drop` points below the axes, where it can cover no data."""
-    widest = SMALL_FONT_SIZE * (0.56 * max(map(len, entries)) + 3.6)
     below = ax.transAxes + ScaledTranslation(0, -drop / 72, ax.figure.dpi_scale_trans)
     box = ax.legend(
         list(entries.values()),
@@ -112,7 +112,7 @@ def legend(ax: Axes, entries: Mapping[str, Any], *, drop: float = 38) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=below,
-        ncols=max(int(1.12 * _width_in_points(ax) / widest), 1),
+        ncols=_columns(list(entries), _width_in_points(ax)),
         fontsize=SMALL_FONT_SIZE,
         frameon=False,
         borderpad=0,
@@ -125,6 +125,15 @@ def legend(ax: Axes, entries: Mapping[str, Any], *, drop: float = 38) -> None:
     # Set afterwards, because Matplotlib gives a meaning to labels that start with "_".
     for text, name in zip(box.get_texts(), entries, strict=True):
         text.set(text=name, **plain_text(SMALL_FONT_SIZE))
+
+
+def _columns(names: list[str], room: float) -> int:
+    """Return how many columns give a legend the fewest rows that fit into `room` points."""
+    for rows in range(1, len(names)):
+        columns = np.array_split([len(name) for name in names], -(-len(names) // rows))
+        if SMALL_FONT_SIZE * sum(0.55 * column.max() + 3.6 for column in columns) < 1.1 * room:
+            return len(columns)
+    return 1
 
 
 def _width_in_points(ax: Axes) -> float:

@@ -51,11 +51,13 @@ def _of_result(result: Result) -> Iterator[tuple[str, str, Drawing]]:
     bars = "Points are measured, with bars of one standard error."
     if compared:
         bars += " Lines are the target."
-    yield "Observables", f"{bars} result.csv has them all.", partial(plot.observables, result)
+    yield "Observables", f"{bars} More are in result.csv.", partial(plot.observables, result)
     if _has_profile(result):
         yield "Profile along the qubits", bars, partial(plot.profile, result)
     if compared:
         caption = "The darker band is the deviation that the finite number of shots accounts for."
+        if not result.observables and result.program.dimension > 2:
+            caption += " With more than two levels it is an upper estimate."
         yield "Error", caption, partial(plot.error, result)
     if result.observables:
         return

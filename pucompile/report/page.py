@@ -12,9 +12,9 @@ from pucompile.report.figures import pictures
 from pucompile.synthesiser import Program
 from pucompile.tomography import Result
 
-_CIRCUIT_LAYERS = 12
+_CIRCUIT_LAYERS, _CIRCUIT_COLUMNS = 12, 130
 _OUTCOMES = {
-    True: ("fits", "✓ Follows the target"),
+    True: ("fits", "✓ Consistent with the target"),
     False: ("deviates", "✗ Deviates from the target"),
     None: ("unknown", "? No reference to compare with"),
 }
@@ -37,14 +37,14 @@ def page(result: Result, manifest: Manifest) -> str:
         manifest=manifest,
         outcome=outcome,
         headline=headline,
-        where=_where(program),
+        where=_where(program, manifest),
         notes=result._notes(),
         key_figures=_key_figures(result),
         pictures=pictures(result),
         is_jump_model=isinstance(program.plan, JumpPlan),
-        strategy=program.plan._facts(),
+        strategy={key: value for key, value in program.plan._facts().items() if key != "why"},
         cost=_cost(program),
-        circuit=circuit.circuit.draw("text", fold=-1),
+        circuit=circuit.circuit.draw("text", fold=_CIRCUIT_COLUMNS),
         circuit_description=circuit.description,
         comparison=_raw_against_mitigated(result),
         folder=repr(str(result.folder)),
@@ -52,9 +52,11 @@ def page(result: Result, manifest: Manifest) -> str:
     )
 
 
-def _where(program: Program) -> str:
+def _where(program: Program, manifest: Manifest) -> str:
     """Say what the counts came from, so that no simulation passes for an experiment."""
     device = program.device
+    if device.kind == "ibm" and not manifest.submissions:
+        return f"Compiled for {device.name}. The counts were imported from elsewhere."
     if device.kind == "ibm":
         return f"Run on IBM's quantum computer {device.name}."
     if device.kind == "fake":
@@ -74,7 +76,7 @@ def _key_figures(result: Result) -> dict[str, str]:
         if result.target is not None:
             figures["lowest fidelity"] = f"{result.fidelity.min():.4f}"
         if program.dimension < 2**program.measurement.width:
-            figures["most leakage"] = f"{result.leakage.max():.2g}"
+            figures["most leakage"] = f"{result.leakage.max():.4f}"
     return figures | {
         "qubits": f"{len(program.cost.qubits):,}",
         "two-qubit gates": f"{program.cost.two_qubit_gates:,}",
