@@ -24,6 +24,7 @@ from pucompile.synthesiser.options import (
     DEFAULT_POINTS,
     DEFAULT_SHOTS,
     Options,
+    fitted_to_shots,
     measured_indices,
     plain,
     sampler_settings,
@@ -165,6 +166,7 @@ def _compile(
         templates.append(_calibration(templates, len(rows), changes[[3, 0]], pool, device))
         rows = Rows.joined([rows, Rows.calibration(options.shots // assembly.shots_per_repeat)])
 
+    options = fitted_to_shots(options, assembly.shots_per_repeat)
     bounds, price = cost.estimate(
         templates, rows, assembly.shots_per_repeat, device, options.sampler_options or {}
     )

@@ -13,6 +13,7 @@ from pucompile.devices import Device
 from pucompile.errors import BackendError
 from pucompile.sampler.rows import CALIBRATION, Rows
 from pucompile.summary import Summarised
+from pucompile.synthesiser.options import TWIRLING_SHOTS
 from pucompile.synthesiser.template import Template
 from pucompile.synthesiser.timing import Clock
 
@@ -208,7 +209,8 @@ def _twirled(shots: int, twirling: dict[str, Any]) -> tuple[int, int]:
         return 0, shots
     copies, each = (twirling.get(key) for key in ("num_randomizations", "shots_per_randomization"))
     if not isinstance(each, int):
-        each = math.ceil(shots / copies) if isinstance(copies, int) else max(64, -(-shots // 32))
+        automatic = max(TWIRLING_SHOTS, math.ceil(shots / 32))
+        each = math.ceil(shots / copies) if isinstance(copies, int) else automatic
     if not isinstance(copies, int):
         copies = math.ceil(shots / each)
     return copies, copies * each

@@ -1,6 +1,6 @@
 """The options of `compile`, checked against each other and with their defaults filled in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -16,6 +16,8 @@ DEFAULT_POINTS = 21
 DEFAULT_SHOTS = 4096
 MAX_SHOTS = 10**10
 MAX_ROWS = 5_000_000
+TWIRLING_SHOTS = 64
+"""The fewest shots that IBM gives each random copy of a row, unless told otherwise."""
 
 
 @dataclass(frozen=True)
@@ -77,13 +79,26 @@ def sampler_settings(settings: Any, device: Device) -> dict[str, Any] | None:
         settings = checked.model_dump(mode="json", exclude_unset=True)
     except ValueError as error:
         raise InputError(f"IBM's Sampler does not take these sampler_options: {error}") from None
-    twirling = settings.get("twirling", {})
-    fixed = [twirling.get(key) for key in ("num_randomizations", "shots_per_randomization")]
-    if "default_shots" in settings or all(isinstance(each, int) for each in fixed):
+    if "default_shots" in settings or all(_fixed_counts(settings.get("twirling", {}))):
         raise InputError("sampler_options must leave the number of shots to `shots`.")
     if settings.get("execution", {}).get("meas_type", "classified") != "classified":
         raise InputError("Tomography needs counts, so leave execution.meas_type as 'classified'.")
     return settings
+
+
+def fitted_to_shots(options: Options, shots: int) -> Options:
+    """Keep IBM's twirling from rounding a row of few shots up to 64, which would be paid for."""
+    settings = options.sampler_options or {}
+    twirling = settings.get("twirling", {})
+    if not twirling or shots >= TWIRLING_SHOTS or any(_fixed_counts(twirling)):
+        return options
+    twirling = twirling | {"shots_per_randomization": shots}
+    return replace(options, sampler_options=settings | {"twirling": twirling})
+
+
+def _fixed_counts(twirling: dict[str, Any]) -> list[bool]:
+    keys = ("num_randomizations", "shots_per_randomization")
+    return [isinstance(twirling.get(key), int) for key in keys]
 
 
 def spread(count: int, length: int) -> np.ndarray:
