@@ -96,7 +96,7 @@ def _first_layers(
         depth = max((depths[qubit] for qubit in each.qubits), default=0) + (not is_barrier)
         depths.update(dict.fromkeys(each.qubits, depth))
         visible = [qubit for qubit in each.qubits if qubit in wires]
-        if depth > layers or not visible:
+        if depth + is_barrier > layers or not visible:
             continue
         if is_barrier:
             kept.append(CircuitInstruction(Barrier(len(visible)), visible))

@@ -35,7 +35,8 @@ def error(result: Result, *, ax: Axes | None = None) -> Axes:
             entries[name] = ax.axhspan(0, factor * noise[0], color=colour, zorder=0)
         else:
             entries[name] = ax.fill_between(result.times, factor * noise, color=colour, zorder=0)
-    ax.set_ylim(bottom=0)
+        # Unlike a fixed limit, this lets axes that are shared grow for the next result.
+        entries[name].sticky_edges.y.append(0)
     style.label(ax, result.program.plan.name, y=deviation_name(result))
     style.legend(ax, entries)
     return ax

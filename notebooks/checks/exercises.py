@@ -1,0 +1,215 @@
+"""What makes each answer right. Where it can, a check tries the answer out."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from qiskit.circuit.library import RYGate
+from qiskit.quantum_info import Pauli, SparsePauliOp, entropy, random_density_matrix, random_unitary
+
+import pucompile as pu
+from checks.marking import exercise, require, require_close, require_type
+
+PAULIS = np.array([Pauli(letter).to_matrix() for letter in "IXYZ"])
+TWO_DECIMALS = 0.006
+
+
+def _bloch_vectors(target: Any) -> np.ndarray:
+    require_type(target, pu.Trajectory)
+    require(target.dimension == 2, "The trajectory must be that of one qubit.")
+    return np.einsum("pij,tji->tp", PAULIS[1:], target.states).real
+
+
+def _require_blind(target: pu.Trajectory) -> None:
+    plan = pu.plan(target)
+    require(len(plan.times) >= 20, "Use at least 20 times, so that it is a curve.")
+    require(plan.strategy != "tracked", "Its length grows somewhere: look at it with show().")
+
+
+@exercise("1.1")
+def _coin(after_coin: Callable) -> None:
+    for seed, p in enumerate([0.5, 0.2, 1.0]):
+        rho, unitary = random_density_matrix(2, seed=seed), random_unitary(2, seed=seed)
+        expected = (1 - p) * rho.data + p * rho.evolve(unitary).data
+        hint = "U acts with probability p, and U† is both transposed and conjugated."
+        require_close(after_coin(rho.data, unitary.data, p), expected, hint)
+
+
+@exercise("1.2")
+def _purity(p: float) -> None:
+    require(0 <= p < 0.5, "It must be a probability below ½.")
+    purity = p**2 + (1 - p) ** 2
+    require_close(purity, 0.68, f"That leaves a purity of {purity:.3f}.", 1e-3)
+
+
+@exercise("1.3")
+def _die(probabilities: list[float]) -> None:
+    require(np.shape(probabilities) == (4,), "Give a list of four numbers.")
+    require_close(sum(probabilities), 1, "They must sum to one.", 1e-3)
+    factors = np.array([[1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]) @ probabilities
+    require_close(factors, [0.6] * 3, f"That scales x, y and z by {factors.round(3)}.", 1e-3)
+
+
+@exercise("2.1")
+def _swap(swap_probability: Callable) -> None:
+    for before, after in [(1.0, 0.9), (0.8, 0.7), (0.3, 0.35)]:
+        expected = (before - after) / (2 * before - 1)
+        hint = "Weight flows both ways: after = (1 − p)·before + p·(1 − before)."
+        require_close(swap_probability(before, after), expected, hint)
+
+
+@exercise("2.2")
+def _turning(time: float) -> None:
+    require_close(time, np.log(2) / 0.5, "Which factor of q changes its sign?", 0.01)
+
+
+@exercise("2.3")
+def _faults(factor: float) -> None:
+    hint = "Two of the three Paulis reverse each component, and the steps' factors multiply."
+    require_close(factor, (1 - 4 * 0.001 / 3) ** 100, hint, TWO_DECIMALS)
+
+
+@exercise("3.1")
+def _signed_weights(weights: list[float]) -> None:
+    require(np.shape(weights) == (2,), "Give a list of two numbers.")
+    reached = np.array([[0.6, 0.4], [0.4, 0.6]]) @ weights
+    require_close(reached, [0.7, 0.3], f"That gives the populations {reached.round(3)}.")
+
+
+@exercise("3.2")
+def _shots(shot_factor: Callable) -> None:
+    for steps in ([[0.9, 0.1]], [[1.2, -0.2]], [[1.5, -0.5], [0.7, 0.3], [2.0, -1.0]]):
+        expected = np.abs(steps).sum(axis=1).prod() ** 2
+        require_close(shot_factor(steps), expected, f"For {steps} it must be {expected:.3g}.")
+
+
+@exercise("3.3")
+def _deepest(length: float) -> None:
+    require(0 < length <= 1, "A length lies between 0 and 1.")
+    require_close(length**-2, 400, f"That takes {length**-2:,.0f} times the shots.", 1)
+
+
+@exercise("4.1")
+def _tracked(probabilities: list[float]) -> None:
+    hint = "No run should leave label 0. What share of those with label 1 must leave?"
+    require_close(probabilities, [0, (0.5 - 0.2) / 0.5], hint, 1e-3)
+
+
+@exercise("4.2")
+def _entropy(function: Callable) -> None:
+    mixed = random_density_matrix(2, seed=1)
+    require_close(function(mixed.data), entropy(mixed), "Use the eigenvalues, and log2.")
+    require_close(function(np.diag([1.0, 0.0])), 0, "For a pure state, 0·log 0 counts as 0.")
+
+
+@exercise("4.3")
+def _sloppy_demon(z: float) -> None:
+    require_close(z, 0.85 - 0.15, "Where does a run end if its record is wrong? ⟨Z⟩ = p0 − p1.")
+
+
+@exercise("5.1")
+def _landing(target: pu.Trajectory) -> None:
+    ends = _bloch_vectors(target)[[0, -1]]
+    require_close(ends, [[0, 0, 1], [0.3, 0, 0]], f"Its ends are {ends.round(2).tolist()}.", 0.01)
+    _require_blind(target)
+
+
+@exercise("5.2")
+def _round_trip(target: pu.Trajectory) -> None:
+    vectors = _bloch_vectors(target)
+    require_close(vectors[[0, -1]], [[0.5, 0, 0]] * 2, "Both ends must be (0.5, 0, 0).", 0.01)
+    nearest = np.linalg.norm(vectors - [-0.5, 0, 0], axis=1).min()
+    require(nearest < 0.1, "It must visit (−0.5, 0, 0).")
+    _require_blind(target)
+
+
+@exercise("5.3")
+def _rewrite(target: pu.Trajectory) -> None:
+    components = _bloch_vectors(target).T
+    for time, expected in {0: [0, 0, -1], 0.5: [0, 0, 0], 1: [1, 0, 0]}.items():
+        vector = [np.interp(time, target.times, each) for each in components]
+        require_close(vector, expected, f"At t = {time} its vector is {np.round(vector, 2)}.", 0.02)
+
+
+@exercise("6.1")
+def _death(time: float) -> None:
+    hint = "Find the p at which ab = b²p, and then the time for that p."
+    require_close(time, -np.log(1 - 1 / 3) / 0.5, hint, TWO_DECIMALS)
+
+
+@exercise("6.2")
+def _angle(decay_angle: Callable) -> None:
+    for p in (0.1, 0.5, 0.9):
+        angle = decay_angle(p)
+        decayed = angle if angle in (..., None) else abs(RYGate(angle).to_matrix()[1, 0]) ** 2
+        require_close(decayed, p, "A probability is the square of an amplitude.")
+
+
+@exercise("6.3")
+def _projector(terms: dict[str, float]) -> None:
+    require_type(terms, dict)
+    bell = np.array([1, 0, 0, 1]) / np.sqrt(2)
+    hint = "The coefficient of each Pauli P is ⟨P⟩/4 in the Bell state. Mind the sign of YY."
+    require_close(SparsePauliOp.from_list(terms.items()).to_matrix(), np.outer(bell, bell), hint)
+
+
+@exercise("7.1")
+def _budget(program: pu.Program) -> None:
+    require_type(program, pu.Program)
+    require(program.plan.name == "bell-pumping", "Compile `pumping`.")
+    require(program.backend == "fake_torino", "Compile it for fake_torino.")
+    require(len(program.times) >= 5, "Measure at least 5 times.")
+    require(program.cost.shots >= 80_000, f"That has only {program.cost.shots:,} shots.")
+    seconds = program.cost.seconds or 0
+    require(seconds <= 30, f"That takes {seconds:.1f} seconds.")
+
+
+@exercise("7.2")
+def _readout(corrected: Callable) -> None:
+    for z, e0, e1 in [(1.0, 0.02, 0.02), (0.3, 0.01, 0.08), (-0.8, 0.1, 0.03)]:
+        read_as_zero = (1 + z) / 2 * (1 - e0) + (1 - z) / 2 * e1
+        hint = "Write the measured ⟨Z⟩ in terms of the true one. It is both scaled and shifted."
+        require_close(corrected(2 * read_as_zero - 1, e0, e1), z, hint)
+
+
+@exercise("7.3")
+def _coarse(result: pu.Result) -> None:
+    require_type(result, pu.Result)
+    program, steps = result.program, len(result.program.plan.times) - 1
+    whole = program.plan.name == "atom-decay" and np.isclose(np.ptp(result.times), 4 * np.pi)
+    require(whole, "Run `atom`, from its first time to its last.")
+    require(program.backend == "fake_torino", "Run it on fake_torino.")
+    require(steps >= 20 and len(result.times) >= 5, "Use at least 20 steps and 5 measured times.")
+    require(program.cost.depth > steps, "Use form='stepwise'.")
+    worst = result.trace_distance.max()
+    require(worst < 0.06, f"The trace distance reaches {worst:.3f}. Try fewer steps.")
+
+
+@exercise("8.1")
+def _odd_jumps(z_probability: Callable) -> None:
+    for q, dt in [(0.1, 0.2), (2.0, 1.5)]:
+        hint = "A Z with probability p scales ⟨X⟩ by 1 − 2p. It must hold for long steps too."
+        require_close(z_probability(q, dt), (1 - np.exp(-2 * q * dt)) / 2, hint)
+
+
+@exercise("8.2")
+def _diffusion(q: float) -> None:
+    require(q > 0, "A rate is positive.")
+    constant = 2 / (4 * q)
+    require_close(constant, 0.1, f"That gives D = {constant:.3g}.", 1e-3)
+
+
+@exercise("8.3")
+def _long_chain(result: pu.Result) -> None:
+    require_type(result, pu.Result)
+    require(len(result.program.cost.qubits) == 41, "The chain must have 41 sites.")
+    require_close(result.times[-1], 2, "Measure it at t = 2.")
+    # The excitation gets no further than this, and sites beyond would only widen the error bar.
+    distances = np.arange(-8, 9)
+    weights = distances**2 / 2
+    terms = [("Z", [20 + k], weight) for k, weight in zip(distances, weights, strict=True)]
+    values, errors = result.expect(SparsePauliOp.from_sparse_list(terms, 41))
+    spread, error, expected = weights.sum() - values[-1], errors[-1], 4 * (1 + np.exp(-2))
+    require(error < 0.4, "The error bar is too wide to tell. Use more runs and shots.")
+    hint = f"σ² is {spread:.2f} ± {error:.2f}, but q = 0.25 gives {expected:.2f}."
+    require_close(spread, expected, hint, 4 * error)
