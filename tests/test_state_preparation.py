@@ -7,7 +7,7 @@ from support import distance, exact_result, outcome_probabilities
 
 import pucompile as pu
 from pucompile.synthesiser import states
-from pucompile.synthesiser.template import Draft
+from pucompile.synthesiser.template import Draft, measured_qubits
 from pucompile.synthesiser.unitaries import synthesise_unitaries
 
 AT_MOST = {1: 0, 2: 1, 3: 3, 4: 9, 5: 18}
@@ -38,7 +38,7 @@ def compiled(ket, **options):
 def infidelity(program, ket):
     """Undo the state with Qiskit's own preparation, and see how often that misses all zeros."""
     circuit = program.circuit(0)
-    qubits = program.templates[0].measured_qubits()
+    qubits = measured_qubits(circuit)
     undone = circuit.copy_empty_like()
     for each in circuit.data:
         if each.name not in ("measure", "barrier"):

@@ -15,8 +15,9 @@ from qiskit_aer.noise import NoiseModel
 from pucompile.errors import BackendError
 from pucompile.execution.counts import Counts
 from pucompile.execution.truncation import MPS, probe_truncation
-from pucompile.synthesiser.cost import MAX_STATEVECTOR_QUBITS
+from pucompile.synthesiser.cost import MAX_STATEVECTOR_QUBITS, MAX_TABULATED_QUBITS
 from pucompile.synthesiser.program import Piece, Program
+from pucompile.synthesiser.template import measured_qubits
 
 DEFAULT_MAX_BOND = 64
 
@@ -64,7 +65,9 @@ class AerRunner:
         seeds, parts = np.random.default_rng(seed), []
         for repeats, group in self._groups(pieces):
             # Aer seeds its rows and shots by counting up, so every call starts far from the others.
-            tallies = self._run(group, repeats * shots, int(seeds.integers(2**62)))
+            call = {"shots": repeats * shots, "seed_simulator": int(seeds.integers(2**62))}
+            results = _run(self.backend or _simulator(), group, **call, **self.settings)
+            tallies = [each.counts for each in results]
             rows = np.concatenate([piece.rows for piece in group])
             width = max(piece.circuit.num_clbits for piece in group)
             parts.append(Counts.tallied(rows, tallies, width, base=16))
@@ -91,21 +94,45 @@ class AerRunner:
                 groups[repeats].append(piece.take(np.flatnonzero(piece.repeats == repeats)))
         yield from groups.items()
 
-    def _run(self, pieces: Sequence[Piece], shots: int, seed: int) -> list[dict[str, int]]:
-        circuits = [piece.circuit for piece in pieces]
-        binds = [
-            dict(zip(piece.circuit.parameters, piece.angles.T.tolist(), strict=True))
-            for piece in pieces
-        ]
-        simulator = self.backend or _simulator()
-        job = simulator.run(circuits, binds, shots=shots, seed_simulator=seed, **self.settings)
-        result = job.result()
-        if not result.success:
-            raise BackendError(
-                f"Aer could not run these circuits: {result.status}. Use fewer qubits, or another "
-                "simulation method."
-            )
-        return [each.data.counts for each in result.results]
+
+def draw_from_probabilities(pieces: Sequence[Piece], shots: int, seed: int) -> Counts:
+    """Run every row on ideal Aer, and draw all its shots at once from the outcomes' probabilities.
+
+    Aer draws from the same distribution, but shot by shot, which takes most of a small run's time.
+    """
+    rng, parts = np.random.default_rng(seed), []
+    for piece in pieces:
+        circuit = piece.circuit.remove_final_measurements(inplace=False)
+        circuit.save_probabilities(measured_qubits(piece.circuit))
+        settings = {"runtime_parameter_bind_enable": True, "max_parallel_threads": 1}
+        results = _run(_simulator(), [replace(piece, circuit=circuit)], shots=1, **settings)
+        probabilities = np.array([each.probabilities for each in results])
+        probabilities /= probabilities.sum(axis=1, keepdims=True)
+        counts = rng.multinomial(piece.repeats * shots, probabilities)
+        parts.append(Counts.tabled(piece.rows, counts))
+    return Counts.joined(parts)
+
+
+def can_draw_from_probabilities(program: Program) -> bool:
+    """Tell whether this is our own ideal Aer, and each row ends in one small pure state."""
+    return (
+        program.backend == "aer"
+        and program.measurement.width <= MAX_TABULATED_QUBITS
+        and program.options.max_bond is None
+        and not any("reset" in each.circuit.count_ops() for each in program.templates)
+    )
+
+
+def _run(simulator: AerSimulator, pieces: Sequence[Piece], **settings: Any) -> list[Any]:
+    """Return Aer's data for every row."""
+    binds = [dict(zip(p.circuit.parameters, p.angles.T.tolist(), strict=True)) for p in pieces]
+    result = simulator.run([piece.circuit for piece in pieces], binds, **settings).result()
+    if not result.success:
+        raise BackendError(
+            f"Aer could not run these circuits: {result.status}. Use fewer qubits, or another "
+            "simulation method."
+        )
+    return [each.data for each in result.results]
 
 
 @cache

@@ -41,6 +41,13 @@ class Counts:
         )
 
     @classmethod
+    def tabled(cls, rows: np.ndarray, table: np.ndarray) -> "Counts":
+        """Take counts [row, outcome] of at most eight qubits."""
+        index, outcome = np.nonzero(table)
+        packed = outcome.astype(np.uint8)[:, None]
+        return cls(rows[index].astype(np.int32), packed, table[index, outcome])
+
+    @classmethod
     def sampled(cls, pieces: Sequence[Piece], results: Iterable[Any]) -> "Counts":
         """Take a Sampler's result for the PUB of each piece."""
         parts = []

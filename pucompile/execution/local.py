@@ -10,7 +10,7 @@ import numpy as np
 from qiskit.primitives import BackendSamplerV2
 
 from pucompile.errors import BackendError, InputError
-from pucompile.execution.aer import AerRunner
+from pucompile.execution.aer import AerRunner, can_draw_from_probabilities, draw_from_probabilities
 from pucompile.execution.counts import Counts
 from pucompile.synthesiser.program import Piece, Program
 
@@ -72,6 +72,8 @@ def _runner(program: Program, *, threads: int) -> Runner:
     device, options = program.device, program.options.sampler_options
     if device.kind == "other" or options is not None:
         return _SamplerRunner(device.backend, options)
+    if can_draw_from_probabilities(program):
+        return draw_from_probabilities
     return AerRunner.of(program, threads=threads)
 
 

@@ -1,6 +1,7 @@
 """A plan's Markov chain on labels, and how a strategy reports that it has none."""
 
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
@@ -38,9 +39,9 @@ class Steps:
     def propagate(self, populations: np.ndarray) -> np.ndarray:
         """Return the populations at every time, from those at the first."""
         path = [populations]
-        for step in range(len(self.probabilities)):
-            permutations, probabilities = self.at(step)
-            path.append(np.bincount(permutations.ravel(), (probabilities.T * path[-1]).ravel()))
+        # Shifts are the same at every step, and are stored once.
+        for images, probabilities in zip(cycle(self.permutations), self.probabilities):
+            path.append(np.bincount(images.ravel(), (probabilities.T * path[-1]).ravel()))
         return np.array(path)
 
 

@@ -30,7 +30,7 @@ from pucompile.synthesiser.options import (
     sampler_settings,
 )
 from pucompile.synthesiser.program import Program
-from pucompile.synthesiser.template import AnglePool, Draft, Template
+from pucompile.synthesiser.template import AnglePool, Draft, Template, measured_qubits
 from pucompile.synthesiser.timing import pad_steps
 from pucompile.trajectory import Trajectory
 
@@ -205,7 +205,7 @@ def _calibration(
     templates: list[Template], first_row: int, starts: np.ndarray, pool: AnglePool, device: Device
 ) -> Template:
     """Read out all zeros, then all ones, on every qubit that any template measures."""
-    qubits = sorted({qubit for each in templates for qubit in each.measured_qubits()})
+    qubits = sorted({qubit for each in templates for qubit in measured_qubits(each.circuit)})
     draft = Draft(len(qubits), first_row + np.arange(2), pool.rotation_gate)
     _add_measurement(draft, np.tile(starts[:, None], len(qubits)))
     return draft.template(lower_on(draft.circuit, device, qubits))

@@ -23,6 +23,8 @@ MAX_JOB_SECONDS = 3 * 3600 * 0.9
 MAX_TWO_QUBIT_GATES = 5_000_000
 JOB_OVERHEAD_SECONDS = 2.0
 MAX_STATEVECTOR_QUBITS = 14
+MAX_TABULATED_QUBITS = 8
+"""Up to this width, the time of a row on "aer" does not depend on its shots."""
 _INSTRUCTIONS = {"rz": 1, "delay": 1, "barrier": 0, "measure": 10, "reset": 17}
 _INITIALISATION = 50
 _DEFAULT_REP_DELAY = 250e-6
@@ -129,7 +131,7 @@ def estimate(
             shares.append(np.full(repeats.sum(), share))
             seconds += repeats.sum() * _device_seconds(footprint, shots, device, sampler_options)
         else:
-            shares.append(np.repeat(_simulator_share(footprint, shots, repeats), repeats))
+            shares.append(np.repeat(_simulator_share(footprint, shots, repeats, device), repeats))
     bounds = _split_into_jobs(shares)
     jobs = len(bounds) - 1
     one_basis = (rows.basis == 0) & (rows.point != CALIBRATION)
@@ -179,14 +181,17 @@ def _device_share(
     return max(*shares.values(), footprint.angles / _MAX_ANGLES_IN_JOB)
 
 
-def _simulator_share(footprint: Footprint, shots: int, repeats: np.ndarray) -> np.ndarray:
+def _simulator_share(
+    footprint: Footprint, shots: int, repeats: np.ndarray, device: Device
+) -> np.ndarray:
     """Return the part of a job that one repeat of each row fills, by a rough model of Aer.
 
     It sets only how often progress is shown and saved, and how work spreads over a cluster.
     """
     width = len(footprint.qubits)
     gate = 2e-6 + 2e-9 * 2**width if width <= MAX_STATEVECTOR_QUBITS else 4e-6
-    seconds = (1e-4 + gate * footprint.gates) / repeats + 2e-7 * width * shots
+    shot = 0 if device.name == "aer" and width <= MAX_TABULATED_QUBITS else 2e-7 * width
+    seconds = (1e-4 + gate * footprint.gates) / repeats + shot * shots
     return np.minimum(seconds / _LOCAL_JOB_SECONDS, 1)
 
 

@@ -41,16 +41,17 @@ class Template:
         offsets = np.arange(len(blocks)) - (np.cumsum(self.widths) - self.widths)[blocks]
         return pool[self.starts[chosen][:, blocks] + offsets]
 
-    def measured_qubits(self) -> list[int]:
-        """Return the device's qubit that is read into each classical bit."""
-        qubits: dict[int, int] = {}
-        for instruction in reversed(self.circuit.data):
-            if instruction.name == "measure":
-                bit, qubit = map(self.circuit.find_bit, (*instruction.clbits, *instruction.qubits))
-                qubits[bit.index] = qubit.index
-            if len(qubits) == self.circuit.num_clbits:
-                break
-        return [qubits[bit] for bit in range(len(qubits))]
+
+def measured_qubits(circuit: QuantumCircuit) -> list[int]:
+    """Return the device's qubit that is read into each classical bit."""
+    qubits: dict[int, int] = {}
+    for instruction in reversed(circuit.data):
+        if instruction.name == "measure":
+            bit, qubit = map(circuit.find_bit, (*instruction.clbits, *instruction.qubits))
+            qubits[bit.index] = qubit.index
+        if len(qubits) == circuit.num_clbits:
+            break
+    return [qubits[bit] for bit in range(len(qubits))]
 
 
 class AnglePool:

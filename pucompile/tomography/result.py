@@ -15,6 +15,7 @@ from pucompile.measurement import Observable, all_paulis, parse_observable
 from pucompile.planner import JumpPlan
 from pucompile.summary import Summarised
 from pucompile.synthesiser import Program
+from pucompile.synthesiser.template import measured_qubits
 from pucompile.tomography import states
 from pucompile.tomography.estimator import Estimate, Estimator
 from pucompile.tomography.readout import Readout
@@ -171,7 +172,7 @@ class Result(Summarised):
     def _readout(self) -> Readout:
         program = self.program
         if self._mitigate and program.options.mitigate:
-            measured = [(each.rows, each.measured_qubits()) for each in program.templates]
+            measured = [(each.rows, measured_qubits(each.circuit)) for each in program.templates]
             readout = Readout.calibrated(program.rows, self._counts, measured)
             if readout.is_invertible:
                 return readout

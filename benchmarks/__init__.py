@@ -1,0 +1,1 @@
+"""pucompile beside its peers. Run all with: python -m benchmarks"""

@@ -1,0 +1,27 @@
+"""Print the benchmarks as Markdown: python -m benchmarks [gates] [speed] …"""
+
+import argparse
+import os
+import platform
+from importlib import import_module
+from importlib.metadata import version
+
+PARTS = ("gates", "speed", "precision", "scaling", "wide")
+PACKAGES = ("pucompile", "qiskit", "qiskit-aer", "qiskit-experiments", "qflux")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parts = parser.parse_args().parts or PARTS
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"there is no benchmark {', '.join(unknown)}")
+    machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+    print(machine, *(f"{name} {version(name)}" for name in PACKAGES), sep=", ", end="\n\n")
+    for part in parts:
+        for table in import_module(f"benchmarks.{part}").tables():
+            print(table, end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
