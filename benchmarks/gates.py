@@ -1,5 +1,6 @@
 """Two-qubit gates after routing on FakeTorino, and the error that its gate noise causes."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
@@ -56,13 +57,26 @@ def _ours(target: pu.Trajectory) -> Routed:
         target, backend=DEVICE, points=[TIME], observables=observable, mitigate=False
     )
     circuits = [program.circuit(row) for row in range(len(program.rows))]
-    bare = [circuit.remove_final_measurements(inplace=False) for circuit in circuits]
+    bare = [*map(_without_basis_change, circuits)]
     return Ensemble([*program.rows.weight], bare), [*map(_final_qubits, circuits)]
 
 
+def _without_basis_change(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Drop each qubit's last five gates, the rotation for tomography, which the peers lack too."""
+    bare, dropped = circuit.remove_final_measurements(inplace=False), Counter()
+    for index in reversed(range(len(bare))):
+        dropped[bare[index].qubits] += 1
+        if len(bare[index].qubits) == 1 and dropped[bare[index].qubits] <= 5:
+            del bare.data[index]
+    return bare
+
+
 def _routed(ensemble: Ensemble) -> Routed:
-    circuits = transpile(ensemble.circuits, DEVICE, optimization_level=3, seed_transpiler=1)
-    return replace(ensemble, circuits=circuits), [*map(_final_qubits, circuits)]
+    """Transpile with measurements, so that qubits are chosen for their readout too, as ours are."""
+    measured = [circuit.measure_all(inplace=False) for circuit in ensemble.circuits]
+    circuits = transpile(measured, DEVICE, optimization_level=3, seed_transpiler=1)
+    bare = [circuit.remove_final_measurements(inplace=False) for circuit in circuits]
+    return replace(ensemble, circuits=bare), [*map(_final_qubits, circuits)]
 
 
 def _final_qubits(circuit: QuantumCircuit) -> list[int]:

@@ -33,10 +33,16 @@ def prepared(ket: np.ndarray) -> QuantumCircuit:
     return circuit
 
 
-def eigenvectors(state: np.ndarray) -> Ensemble:
+def spectrum(state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weights that matter, and their kets."""
     values, vectors = np.linalg.eigh(state)
     kept = values > 1e-6
-    return Ensemble([*values[kept] / values[kept].sum()], [*map(prepared, vectors.T[kept])])
+    return values[kept] / values[kept].sum(), vectors.T[kept]
+
+
+def eigenvectors(state: np.ndarray) -> Ensemble:
+    weights, kets = spectrum(state)
+    return Ensemble([*weights], [*map(prepared, kets)])
 
 
 def purification(state: np.ndarray) -> Ensemble:

@@ -2,18 +2,22 @@
 
 import time
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 from qiskit_aer import AerSimulator
 from qiskit_experiments.library import StateTomography
+from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
+from qiskit_experiments.library.tomography.fitters import linear_inversion, postprocess_fitter
 
 import pucompile as pu
 from benchmarks import peers
 from benchmarks.common import Table, ising_chain, timed, trace_distance
 
-POINTS, SHOTS, SEEDS = 21, 4096, 5
+POINTS, SHOTS = 21, 4096
+SEEDS = {1: 400, 2: 30, 3: 5}
 
 
 def tables() -> Iterator[Table]:
@@ -26,7 +30,7 @@ def tables() -> Iterator[Table]:
 def _line(width: int) -> list[Any]:
     target = ising_chain(width)
     states = target.states[:: (len(target.times) - 1) // (POINTS - 1)]
-    theirs, estimates = timed(lambda: _expert(states), repeats=1)
+    theirs, _ = timed(lambda: _expert(states), repeats=1)
     ours, _ = timed(lambda: _ours(target, "aer", 0), repeats=5)
     sampled, _ = timed(lambda: _ours(target, AerSimulator(), 0))
     return [
@@ -36,8 +40,8 @@ def _line(width: int) -> list[Any]:
         f"{theirs / ours:.0f}",
         f"{_share_in_aer(target):.0%}",
         f"{theirs / sampled:.0f}",
-        f"{trace_distance(estimates, states).mean():.4f}",
-        f"{np.mean([_ours(target, 'aer', seed) for seed in range(SEEDS)]):.4f}",
+        _mean([_experts_error(states, seed) for seed in range(SEEDS[width])]),
+        _mean([_ours(target, "aer", seed).mean() for seed in range(SEEDS[width])]),
     ]
 
 
@@ -53,12 +57,37 @@ def _expert(states: np.ndarray) -> np.ndarray:
         ensemble = peers.eigenvectors(state)
         for weight, circuit in zip(ensemble.weights, ensemble.circuits, strict=True):
             options = {
-                "shots": max(round(SHOTS * weight), 1),
+                "shots": _shots(weight),
                 "seed_simulator": seeds.integers(2**30),
             }
             data = StateTomography(circuit).run(backend, **options).block_for_results()
             estimate += weight * data.analysis_results("state", dataframe=True).value.iloc[0].data
     return estimates
+
+
+def _experts_error(states: np.ndarray, seed: int) -> float:
+    """Give that route's own fitter counts from the exact probabilities, as many seeds need."""
+    rng, width = np.random.default_rng(seed), len(states[0]).bit_length() - 1
+    basis, settings = PauliMeasurementBasis(), np.array([*product(range(3), repeat=width)])
+    effects = [[basis.matrix(s, k, range(width)) for k in range(2**width)] for s in settings]
+    estimates, unprepared = np.zeros_like(states), np.zeros((len(settings), 0), dtype=int)
+    for estimate, state in zip(estimates, states, strict=True):
+        for weight, ket in zip(*peers.spectrum(state), strict=True):
+            shots = np.full(len(settings), _shots(weight))
+            counts = rng.multinomial(
+                shots, np.abs(ket.conj() @ np.array(effects) @ ket) / (1 + 1e-12)
+            )
+            fit = linear_inversion(counts[None], shots, settings, unprepared, basis)
+            estimate += weight * postprocess_fitter(*fit, make_positive=True)[0][0].data
+    return trace_distance(estimates, states).mean()
+
+
+def _shots(weight: float) -> int:
+    return max(round(SHOTS * weight), 1)
+
+
+def _mean(errors: list[float]) -> str:
+    return f"{np.mean(errors):.5f} ± {np.std(errors, ddof=1) / len(errors) ** 0.5:.5f}"
 
 
 def _share_in_aer(target: pu.Trajectory) -> float:
@@ -71,5 +100,5 @@ def _share_in_aer(target: pu.Trajectory) -> float:
         return job
 
     with patch.object(AerSimulator, "run", clocked):
-        total, _ = timed(lambda: [_ours(target, "aer", seed) for seed in range(SEEDS)], repeats=1)
+        total, _ = timed(lambda: [_ours(target, "aer", seed) for seed in range(5)], repeats=1)
     return sum(inside) / total

@@ -4,12 +4,21 @@ import numpy as np
 import pytest
 import qutip
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import DensityMatrix, Operator, SparsePauliOp, state_fidelity
+from qiskit.quantum_info import (
+    DensityMatrix,
+    Operator,
+    SparsePauliOp,
+    pauli_basis,
+    random_statevector,
+    state_fidelity,
+)
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
 from qiskit_experiments.library.tomography.fitters import linear_inversion, postprocess_fitter
-from support import exact_result, expectation, random_hermitian, wandering
+from scipy.optimize import minimize
+from support import at, distance, exact_result, expectation, random_hermitian, wandering
 
 import pucompile as pu
+from pucompile.tomography.reconstruction import fit_states
 
 
 @pytest.fixture(scope="module")
@@ -17,21 +26,50 @@ def result():
     return pu.run(wandering(4, 1), points=3, shots=256, seed=1)
 
 
-def test_states_agree_with_qiskit_experiments_on_the_same_counts():
-    rng, target = np.random.default_rng(0), pu.Trajectory([0], [[0.6, 0, 0.48j, 0.64]])
-    program = pu.compile(target, shots=100)
-    counts = rng.multinomial(100, [0.6, 0.25, 0.1, 0.05], 9)
-    ours = pu.import_counts(
-        program, [{f"{k:02b}": int(n) for k, n in enumerate(c)} for c in counts]
-    )
+def test_expectations_agree_with_qiskit_experiments_on_the_same_counts():
+    program = pu.compile(pu.Trajectory([0], [[0.6, 0, 0.48j, 0.64]]), shots=100)
+    counts = np.random.default_rng(0).multinomial(100, [0.6, 0.25, 0.1, 0.05], 9)
+    ours = pu.import_counts(program, [{f"{k:02b}": n for k, n in enumerate(c)} for c in counts])
     # Their bases are numbered Z, X, Y.
     bases = program.measurement.bases[program.rows.basis].astype(int) % 3
-    fit = linear_inversion(
-        counts[None], np.full(9, 100), bases, np.zeros((9, 0), int), PauliMeasurementBasis()
+    unprepared = np.zeros((9, 0), int)
+    theirs, _ = linear_inversion(
+        counts[None], np.full(9, 100), bases, unprepared, PauliMeasurementBasis()
     )
-    (theirs,), _ = postprocess_fitter(*fit, make_positive=True)
-    assert np.linalg.eigvalsh(fit[0][0] if isinstance(fit[0], list) else fit[0]).min() < 0
-    assert ours.states[0] == pytest.approx(theirs.data, abs=1e-10)
+    for pauli in pauli_basis(2):
+        assert ours.expect(pauli)[0][0] == pytest.approx(np.trace(pauli.to_matrix() @ theirs).real)
+    assert np.linalg.eigvalsh(theirs).min() < -0.01
+    assert np.linalg.eigvalsh(ours.states).min() > -1e-12
+
+
+def test_the_fit_is_near_the_weighted_optimum_that_scipy_finds():
+    rng, paulis = np.random.default_rng(0), pauli_basis(2).to_matrix(array=True)
+    letters = np.array([2 - label.count("I") for label in pauli_basis(2).to_labels()])
+    ket = random_statevector(4, 1).data
+    measured = (ket.conj() @ paulis @ ket).real + 0.01 * letters * rng.normal(size=16)
+
+    def misfit(state):
+        deviation = np.trace(paulis @ state, axis1=1, axis2=2).real - measured
+        return 1e4 * np.sum(deviation**2 / 3.0**letters / (1.05 - np.minimum(measured**2, 1)))
+
+    def state_of(numbers):
+        root = numbers.view(complex).reshape(4, 4)
+        return root @ root.conj().T / np.vdot(root, root)
+
+    best = minimize(lambda numbers: misfit(state_of(numbers)), rng.normal(size=32)).fun
+    unweighted = postprocess_fitter(np.tensordot(measured, paulis, 1) / 4, {}, make_positive=True)[
+        0
+    ][0]
+    assert misfit(fit_states(measured[None], 2)[0]) < 1.01 * best < 0.95 * misfit(unweighted.data)
+
+
+def test_fitting_each_label_beats_fitting_their_mixture():
+    result = pu.run("spin-chain", points=6, seed=1)
+    paulis = pauli_basis(3)
+    pooled = sum(result.expect(p)[0][:, None, None] * p.to_matrix() / 8 for p in paulis)
+    theirs = [each.data for each in postprocess_fitter([*pooled], {}, make_positive=True)[0]]
+    error = distance(theirs, at(result.target, result.times))
+    assert result.trace_distance.mean() < 0.7 * error.mean()
 
 
 def test_figures_of_merit_agree_with_qutip_and_qiskit(result):

@@ -16,9 +16,10 @@ from pucompile.planner import JumpPlan
 from pucompile.summary import Summarised
 from pucompile.synthesiser import Program
 from pucompile.synthesiser.template import measured_qubits
-from pucompile.tomography import states
 from pucompile.tomography.estimator import Estimate, Estimator
 from pucompile.tomography.readout import Readout
+from pucompile.tomography.reconstruction import reconstruct
+from pucompile.tomography.states import pauli_components
 from pucompile.tomography.verdict import Verdict, judge
 from pucompile.trajectory import Trajectory
 
@@ -69,8 +70,10 @@ class Result(Summarised):
     @cached_property
     def states(self) -> np.ndarray:
         """The physical ρ, of shape (points, d, d)."""
-        matrices = states.linear_inversion(self._paulis.values, self._width)
-        return states.physical_states(matrices, self.program.dimension)
+        self._check_tomography()
+        program = self.program
+        bases = program.measurement.bases
+        return reconstruct(program.rows, bases, self._counts, self._readout, program.dimension)
 
     @cached_property
     def trace_distance(self) -> np.ndarray:
@@ -94,7 +97,7 @@ class Result(Summarised):
 
     @property
     def shot_noise(self) -> np.ndarray:
-        """The trace distance that the errors of all Paulis add up to: ½ √(Σ variance)."""
+        """½ √(Σ variance) over all Paulis: a bound on the typical trace distance from noise."""
         return np.sqrt(self._paulis.variances.sum(axis=1)) / 2
 
     @property
@@ -112,7 +115,7 @@ class Result(Summarised):
             return Verdict(None, None, self._no_reference)
         if not self.observables:
             estimate = self._paulis
-            expected = states.pauli_components(self._target_states, self._width)
+            expected = pauli_components(self._target_states, self._width)
             # Σ_P ⟨P⟩² = 2ⁿ‖Δ‖², and ‖Δ‖² is at most twice the squared trace distance.
             reach = np.sqrt(2 ** (self._width + 1))
         else:

@@ -11,7 +11,7 @@ def pauli_components(states: np.ndarray, width: int) -> np.ndarray:
     for _ in range(width):
         half = tensor.shape[-1] // 2
         split = tensor.reshape(len(states), -1, 2, half, 2, half)
-        tensor = np.einsum("spiajb,qji->spqab", split, PAULIS, optimize=True)
+        tensor = np.moveaxis(np.tensordot(split, PAULIS, axes=([2, 4], [2, 1])), -1, 2)
     return tensor.reshape(len(states), -1).real
 
 
@@ -21,18 +21,16 @@ def linear_inversion(components: np.ndarray, width: int) -> np.ndarray:
     for _ in range(width):
         size = tensor.shape[-1]
         split = tensor.reshape(len(components), -1, 4, size, size)
-        tensor = np.einsum("spqab,qij->spiajb", split, PAULIS / 2, optimize=True)
+        tensor = np.tensordot(split, PAULIS / 2, axes=(2, 0)).transpose(0, 1, 4, 2, 5, 3)
         tensor = tensor.reshape(len(components), -1, 2 * size, 2 * size)
     return tensor[:, 0]
 
 
-def physical_states(matrices: np.ndarray, dimension: int) -> np.ndarray:
-    """Leave out the padding, and return the nearest density matrices in the Frobenius norm.
+def nearest_states(matrices: np.ndarray) -> np.ndarray:
+    """Return the nearest density matrices in the Frobenius norm.
 
     The eigenvalues are projected onto the simplex (Smolin, Gambetta and Smith, arXiv:1106.5458).
     """
-    values, vectors = np.linalg.eigh(matrices[:, :dimension, :dimension])
-    kept = values.sum(axis=-1, keepdims=True)
-    values /= np.where(kept > 0.01, kept, 1)
-    levels = (np.cumsum(values[:, ::-1], axis=-1) - 1) / np.arange(1, dimension + 1)
+    values, vectors = np.linalg.eigh(matrices)
+    levels = (np.cumsum(values[:, ::-1], axis=-1) - 1) / np.arange(1, values.shape[-1] + 1)
     return from_eigensystem(np.maximum(values - levels.max(axis=-1, keepdims=True), 0), vectors)

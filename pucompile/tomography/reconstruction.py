@@ -1,0 +1,67 @@
+"""The physical ρ at each measured time, from counts and weights alone.
+
+The rows of one stratum end in one label, so on their own they measure a density matrix. Each is
+fitted as one, and the fits are mixed with the rows' weights. That is far more precise than fitting
+the mixture, because positivity removes much of the noise from a state that is nearly pure.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pucompile.execution.counts import Counts
+from pucompile.measurement import all_paulis
+from pucompile.sampler.rows import CALIBRATION, Rows
+from pucompile.tomography.estimator import Estimator
+from pucompile.tomography.readout import Readout
+from pucompile.tomography.states import linear_inversion, nearest_states, pauli_components
+
+# More iterations change the mean error by under two parts in a hundred.
+_ITERATIONS = 8
+# Keeps a Pauli whose shots all happened to agree from dominating the fit.
+_LEAST_VARIANCE = 0.05
+_ENTRIES_AT_ONCE = 200_000
+
+
+def reconstruct(
+    rows: Rows, bases: np.ndarray, counts: Counts, readout: Readout, dimension: int
+) -> np.ndarray:
+    """Return [point, dimension, dimension]."""
+    width, measured = bases.shape[1], rows.point != CALIBRATION
+    strata = rows.stratum.max() + 1
+    keys, part = np.unique((rows.point * strata + rows.stratum)[measured], return_inverse=True)
+    points = keys // strata
+    weights = np.bincount(part, rows.weight[measured]) / len(bases)
+    # Independent draws have one stratum, whose signed weights sum to one only on average.
+    weights[np.bincount(points)[points] == 1] = 1
+
+    parts = replace(rows, point=rows.point.copy(), weight=rows.weight.copy())
+    parts.point[measured] = part
+    parts.weight[measured] /= weights[part]
+    settled = replace(readout, errors=np.zeros_like(readout.errors))
+    components = Estimator(parts, bases, counts, settled).paulis(all_paulis(width)).values
+    mixtures = np.zeros((points[-1] + 1, dimension, dimension), dtype=complex)
+    for chosen in np.array_split(np.arange(len(keys)), 1 + components.size // _ENTRIES_AT_ONCE):
+        fits = fit_states(components[chosen], width)[:, :dimension, :dimension]
+        np.add.at(mixtures, points[chosen], weights[chosen, None, None] * fits)
+    # What leaked into the padding is reported apart, and left out here.
+    kept = np.trace(mixtures, axis1=1, axis2=2).real[:, None, None]
+    return nearest_states(mixtures / np.where(kept > 0.01, kept, 1))
+
+
+def fit_states(components: np.ndarray, width: int) -> np.ndarray:
+    """Return the density matrices that minimise Σ_P (tr Pρ − measured P)² / variance of P.
+
+    The method is ADMM, which alternates between this sum and the projection onto physical states.
+    """
+    # A Pauli with k letters is measured in one basis out of 3ᵏ.
+    letters = np.count_nonzero(all_paulis(width), axis=1)
+    precision = 3.0**-letters / (1 - np.minimum(components**2, 1) + _LEAST_VARIANCE)
+    precision /= np.exp(np.log(precision[:, 1:]).mean(axis=1, keepdims=True))
+    fitted, correction = components, np.zeros_like(components)
+    for _ in range(_ITERATIONS):
+        states = nearest_states(linear_inversion(fitted + correction, width))
+        physical = pauli_components(states, width)
+        correction += fitted - physical
+        fitted = (precision * components + physical - correction) / (precision + 1)
+    return states
