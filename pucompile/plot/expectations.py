@@ -52,13 +52,14 @@ def profile(
 
     Args:
         result: A run that measured Z, as that of a `UnitaryJumpModel` does by default.
-        times: The measured times nearest to these are shown. By default up to four, spread evenly.
+        times: The measured times nearest to these are shown. By default up to four, spread evenly
+            over those after the start.
     """
     data = Source.of(checked(result, Result, "pucompile.run"))
     qubits = np.flatnonzero((result.program.measurement.bases == _Z).any(axis=0))
     if not qubits.size:
         raise InputError("This run measured Z on no qubit. Run it with observables such as 'Z0'.")
-    points = spread(len(result.times), _PROFILE_TIMES) if times is None else nearest(result, times)
+    points = _later_points(result) if times is None else nearest(result, times)
     shown = data.parse([f"Z{qubit}" for qubit in qubits])
     values, errors = result._expect_all(shown)
     ax, entries = style.axes(ax), {}
@@ -84,6 +85,12 @@ def nearest(result: Result, times: Any) -> np.ndarray:
     if not wanted.size or not np.isfinite(wanted).all():
         raise InputError(f"Times must be finite numbers, but got {times!r}. See result.times.")
     return np.unique(np.abs(result.times - wanted[:, None]).argmin(axis=1))
+
+
+def _later_points(result: Result) -> np.ndarray:
+    """Leave out the initial state, which is known, and whose peak would flatten the others."""
+    skipped = int(len(result.times) > 1 and result.times[0] == result.program.plan.times[0])
+    return skipped + spread(len(result.times) - skipped, _PROFILE_TIMES)
 
 
 def _draw_points(

@@ -64,7 +64,7 @@ def _of_result(result: Result) -> Iterator[tuple[str, str, Drawing]]:
     if result.program.dimension == 2:
         caption = "Pure states lie on the surface, and mixed states inside."
         yield "Bloch ball", caption, partial(plot.bloch, result)
-    caption = "The physical state nearest to the counts, at the last measured time."
+    caption = "The physical state estimated from the counts, at the last measured time."
     yield "Density matrix", caption, partial(plot.density_matrix, result)
     caption = "One unitary cannot change these curves: that is the work of the random jumps."
     yield "Spectrum and purity", caption, partial(plot.spectrum, result)

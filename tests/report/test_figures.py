@@ -108,6 +108,10 @@ def test_the_profile_has_every_qubit_with_or_without_a_reference(sites):
     assert legend(ax) == ["t = 1", *(["target", "measured"] if sites == 3 else [])]
 
 
+def test_the_profile_leaves_out_the_known_start():
+    assert legend(draw("profile", chain(8))) == [f"t = {t:.4g}" for t in chain(8).times[1:]]
+
+
 def test_the_bloch_path_meets_the_labelled_axes():
     target = pu.Trajectory.from_bloch(np.eye(3), [0, 1, 2])
     ax = draw("bloch", target)
