@@ -109,10 +109,14 @@ def ibm_service() -> Any:
         ) from None
 
 
+def names_a_real_device(name: str) -> bool:
+    return name.lower().replace("-", "_").startswith((LEAST_BUSY, "ibm"))
+
+
 def _by_name(name: str, width: int) -> Device:
     if name == "aer":
         return Device(name, "aer", None, named=True)
-    if name.replace("-", "_") == LEAST_BUSY or name.startswith("ibm"):
+    if names_a_real_device(name):
         backend = _ibm_backend(name.replace("-", "_"), width)
         return Device(backend.name, "ibm", backend, named=True)
     if name in _fake_classes():

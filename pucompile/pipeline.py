@@ -5,15 +5,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from pucompile.devices import names_a_real_device
 from pucompile.errors import InputError, RunFolderError
 from pucompile.execution import exchange
 from pucompile.execution.driver import Driver
 from pucompile.execution.folder import RunFolder, check_free, checked_path, new_folder
-from pucompile.inputs import load
+from pucompile.inputs import load_with_options
 from pucompile.jump_model import UnitaryJumpModel
 from pucompile.planner import plan
 from pucompile.synthesiser import Embedding, Program, compile
-from pucompile.synthesiser.options import DEFAULT_POINTS, DEFAULT_SHOTS
 from pucompile.tomography import Result
 from pucompile.trajectory import Trajectory
 
@@ -23,12 +23,12 @@ Location = str | PathLike[str]
 def run(
     target: Trajectory | UnitaryJumpModel | Location,
     *,
-    strategy: str = "auto",
-    rule: str = "exact",
-    backend: Any = "aer",
+    strategy: str | None = None,
+    rule: str | None = None,
+    backend: Any = None,
     form: str | None = None,
-    points: int | Sequence[float] = DEFAULT_POINTS,
-    shots: int = DEFAULT_SHOTS,
+    points: int | Sequence[float] | None = None,
+    shots: int | None = None,
     seed: int | None = None,
     out: Location | None = None,
     executor: Any = None,
@@ -39,18 +39,26 @@ def run(
 ) -> Result:
     """Plan, compile and execute a target: an object, a file or the name of an example.
 
-    The arguments are those of `plan`, `compile` and `execute`. `options` go to `compile`.
+    The arguments are those of `plan`, `compile` and `execute`. One that is left out takes its
+    value from a spec's `[run]`, or else its default there.
     """
     if out is not None:
         check_free(checked_path(out))
+    options |= {"strategy": strategy, "rule": rule, "backend": backend, "form": form}
+    options |= {"points": points, "shots": shots, "seed": seed}
+    options = {name: value for name, value in options.items() if value is not None}
     if isinstance(target, str | PathLike):
-        target = load(target)
+        target, from_spec = load_with_options(target)
+        if backend is None and names_a_real_device(from_spec.get("backend", "aer")):
+            raise InputError(
+                f"The spec asks for {from_spec['backend']}, where shots cost money. To spend them, "
+                "give that backend here too."
+            )
+        options = from_spec | options
     embedding = options.get("embedding")
     blind = isinstance(embedding, Embedding) and embedding.supplies_input
-    planned = plan(target, strategy=strategy, rule=rule, blind=blind)
-    program = compile(
-        planned, backend=backend, form=form, points=points, shots=shots, seed=seed, **options
-    )
+    choices = {name: options.pop(name) for name in ("strategy", "rule") if name in options}
+    program = compile(plan(target, blind=blind, **choices), **options)
     return execute(
         program, out=out, executor=executor, budget=budget, timeout=timeout, progress=progress
     )
@@ -155,6 +163,8 @@ def import_counts(source: Program | Location, counts: Any) -> Result:
                 "the program again, to a new folder."
             )
         for job in folder.missing:
+            folder.manifest.imported = True
+            folder.save_manifest()
             folder.save_counts(job, parts[job])
         return finish(folder)
 

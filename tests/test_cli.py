@@ -83,6 +83,17 @@ def test_a_copied_example_runs_and_flags_override_its_options(command, tmp_path)
     assert all(name in command("examples")[1] for name in inputs.examples())
 
 
+def test_python_takes_a_specs_options_too_but_never_its_real_device(tmp_path, service):
+    spec = tmp_path / "mine.toml"
+    spec.write_bytes(
+        f'{inputs.example_text("dephasing")}[run]\nshots = 64\nbackend = "{NAME}"'.encode()
+    )
+    with pytest.raises(pu.InputError, match="cost money"):
+        pu.run(spec)
+    assert pu.run(spec, backend="aer", points=2).program.cost.shots == 2 * 3 * 64
+    assert not service.submitted
+
+
 def test_plan_and_compile_run_nothing(command, tmp_path):
     assert "'cyclic' fails at t = 3.456" in command("plan", "atom-decay")[1]
     text = command("compile", "sudden-death", "--backend=fake_manila", "--layout=3,4")[1]

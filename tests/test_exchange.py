@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qiskit import qasm3, qpy
+from qiskit.primitives import StatevectorSampler
 from support import distance, outcome_probabilities, wandering
 
 import pucompile as pu
@@ -44,6 +45,16 @@ def test_the_exported_examples_give_their_states(folder, suffix, tmp_path):
     target = pu.load(result.target.name)
     expected = target.states[np.abs(target.times - result.times[:, None]).argmin(axis=1)]
     assert distance(result.states, expected).max() < 1e-4
+
+
+def test_pubs_for_aer_keep_each_row_once_and_their_counts_come_back():
+    program = pu.compile(wandering(4, 0), points=2, seed=1)
+    assert sum(pub.size for pub in program.pubs) == len(program.rows)
+    assert sum(pub.size * pub.shots for pub in program.pubs) == 2 * 9 * 4096
+    results = StatevectorSampler(seed=np.random.default_rng(0)).run(program.pubs).result()
+    assert pu.import_counts(program, results).verdict.fits
+    with pytest.raises(pu.InputError, match="shape of program"):
+        pu.import_counts(program, StatevectorSampler().run(program.pubs[1:]).result())
 
 
 def test_counts_come_back_in_and_are_never_overwritten(tmp_path, monkeypatch):

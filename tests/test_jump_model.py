@@ -148,6 +148,8 @@ def test_a_hundred_qubits_compile_for_torino_with_no_swap():
     assert program.cost.two_qubit_gates == 2 * free.cost.two_qubit_gates
     assert program.templates[0].circuit.layout.routing_permutation() == list(range(133))
     assert len(program.cost.qubits) == 100
+    assert {program.device.target["cz"][pair].error for pair in program.cost.broken_pairs} == {1}
+    assert "broken" in repr(program)
     assert max(np.diff(program.job_bounds)) * program.shots_per_repeat <= cost.MAX_EXECUTIONS
 
 

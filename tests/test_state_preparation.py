@@ -6,7 +6,7 @@ from qiskit.quantum_info import Operator, Statevector, random_statevector, rando
 from support import distance, exact_result, outcome_probabilities
 
 import pucompile as pu
-from pucompile.synthesiser import states
+from pucompile.synthesiser import exact, states
 from pucompile.synthesiser.template import Draft, measured_qubits
 from pucompile.synthesiser.unitaries import synthesise_unitaries
 
@@ -50,8 +50,8 @@ def infidelity(program, ket):
 
 def as_circuit(gates):
     draft = Draft(gates.width, np.arange(1), "u")
-    draft.add_fixed(gates, range(gates.width))
-    return draft.circuit
+    draft.add_gates(gates, range(gates.width), np.zeros(1))
+    return draft.circuit.assign_parameters(gates.angles().ravel())
 
 
 @pytest.mark.parametrize("width", AT_MOST)
@@ -74,12 +74,19 @@ def test_many_random_states_keep_the_count(width):
         assert abs(np.vdot(prepared.data, ket)) ** 2 > 1 - 1e-8
 
 
+@pytest.mark.parametrize("size", [1e-3, 1e-4])
+def test_nearly_product_states_keep_the_count(size):
+    kets = np.array([np.eye(32)[1] + size * random_statevector(32, seed).data for seed in range(8)])
+    preparations, _ = states.prepare(kets / np.linalg.norm(kets, axis=1, keepdims=True))
+    assert max(len(each.gates.pairs) for each in preparations) <= AT_MOST[5]
+
+
 def test_a_product_of_pairs_gets_one_gate_for_each():
     ket = np.kron(random_statevector(4, 1).data, random_statevector(4, 2).data)
     assert compiled(ket).cost.two_qubit_gates == 2
 
 
-@pytest.mark.parametrize("width", [6, 8])
+@pytest.mark.parametrize("width", [6, 8, 9])
 def test_wide_states_are_never_worse_than_qiskit(width):
     ket = random_statevector(2**width, 0).data
     program = compiled(ket, backend="fake_torino")
@@ -88,6 +95,18 @@ def test_wide_states_are_never_worse_than_qiskit(width):
     theirs = transpile(theirs, program.device.backend, seed_transpiler=1)
     assert program.cost.two_qubit_gates <= theirs.count_ops()["cz"]
     assert infidelity(program, ket) < 1e-8
+
+
+def test_an_exact_synthesis_that_misses_is_tried_again_in_another_frame(monkeypatch):
+    ket, kets = random_statevector(8, 0).data, [np.eye(8)[0]]
+
+    def wrong_at_first(wanted, **options):
+        return StatePreparation(kets.pop() if kets else wanted, **options)
+
+    monkeypatch.setattr(exact, "StatePreparation", wrong_at_first)
+    circuit, _ = exact.exact_preparation(ket)
+    assert not kets
+    assert Statevector(circuit).equiv(ket)
 
 
 def test_a_state_that_no_template_reaches_falls_back_to_an_exact_one(monkeypatch):

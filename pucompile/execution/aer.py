@@ -90,8 +90,8 @@ class AerRunner:
             return
         groups = defaultdict(list)
         for piece in pieces:
-            for repeats in np.unique(piece.repeats).tolist():
-                groups[repeats].append(piece.take(np.flatnonzero(piece.repeats == repeats)))
+            for repeats, part in piece.by_repeats():
+                groups[repeats].append(part)
         yield from groups.items()
 
 

@@ -78,7 +78,7 @@ def split_by_job(program: Program, counts: Counts) -> Iterator[tuple[int, Counts
 
 
 def _from_sampler(program: Program, results: PrimitiveResult) -> Counts:
-    pieces = list(program.pieces(0, program.job_bounds[-1]))
+    pieces = [piece for _, piece in program.pub_pieces()]
     expected = [(piece.repeats.sum(), piece.circuit.num_clbits) for piece in pieces]
     arrays = [getattr(result.data, "meas", None) for result in results]
     if [None if bits is None else (bits.size, bits.num_bits) for bits in arrays] != expected:

@@ -70,6 +70,7 @@ class Manifest(BaseModel):
     job_bounds: list[int]
     job_seeds: list[int]
     submissions: list[Submission] = []
+    imported: bool = False
 
     @classmethod
     def of(cls, program: Program, command: str | None) -> "Manifest":

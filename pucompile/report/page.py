@@ -55,7 +55,7 @@ def page(result: Result, manifest: Manifest) -> str:
 def _where(program: Program, manifest: Manifest) -> str:
     """Say what the counts came from, so that no simulation passes for an experiment."""
     device = program.device
-    if device.kind == "ibm" and not manifest.submissions:
+    if manifest.imported:
         return f"Compiled for {device.name}. The counts were imported from elsewhere."
     if device.kind == "ibm":
         return f"Run on IBM's quantum computer {device.name}."

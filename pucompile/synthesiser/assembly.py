@@ -12,10 +12,10 @@ from pucompile.sampler.jump_runs import jump_rows
 from pucompile.sampler.label_runs import HistorySampler, Runs, add_pauli_errors, listed_runs
 from pucompile.sampler.rows import Rows, dividing
 from pucompile.synthesiser.embedding import Embedding
+from pucompile.synthesiser.exact import EXACT
 from pucompile.synthesiser.forms import Builder
 from pucompile.synthesiser.options import Options, check_rows
 from pucompile.synthesiser.product_formula import JumpBuilder
-from pucompile.synthesiser.states import EXACT
 from pucompile.synthesiser.template import AnglePool, Draft
 from pucompile.theory import shifts
 

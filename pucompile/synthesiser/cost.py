@@ -13,6 +13,7 @@ from pucompile.devices import Device
 from pucompile.errors import BackendError
 from pucompile.sampler.rows import CALIBRATION, Rows
 from pucompile.summary import Summarised
+from pucompile.synthesiser.layout import broken_bonds
 from pucompile.synthesiser.options import TWIRLING_SHOTS
 from pucompile.synthesiser.template import Template
 from pucompile.synthesiser.timing import Clock
@@ -46,6 +47,7 @@ class Cost(Summarised):
         depth: The greatest depth.
         seconds: The estimated time on an IBM device, real or fake; otherwise None.
         overhead: γ² of `signed` in this form, the factor by which variances grow; otherwise 1.
+        broken_pairs: The pairs in use whose gate fails at least half the time, by calibration.
     """
 
     qubits: tuple[int, ...]
@@ -57,6 +59,7 @@ class Cost(Summarised):
     depth: int
     seconds: float | None
     overhead: float
+    broken_pairs: tuple[tuple[int, int], ...]
 
     def _facts(self) -> dict[str, str]:
         listed = ", ".join(map(str, self.qubits[:8])) + (", …" if len(self.qubits) > 8 else "")
@@ -84,6 +87,7 @@ class Footprint:
     """
 
     qubits: frozenset[int]
+    pairs: frozenset[tuple[int, ...]]
     gates: int
     two_qubit_gates: int
     angles: int
@@ -95,16 +99,19 @@ class Footprint:
     def of(cls, circuit: QuantumCircuit, device: Device) -> "Footprint":
         clock = Clock(circuit, device.target)
         load: Counter[int] = Counter()
-        qubits = frozenset(range(circuit.num_qubits))
+        qubits, pairs = frozenset(range(circuit.num_qubits)), set()
         if device.is_coupled or device.has_ibm_limits:
             for instruction in circuit.data:
                 clock.advance(instruction)
                 acting = clock.qubits(instruction)
+                if len(acting) == 2 and not instruction.is_directive():
+                    pairs.add(tuple(sorted(acting)))
                 for qubit in acting:
                     load[qubit] += _INSTRUCTIONS.get(instruction.name, 2 if len(acting) == 1 else 5)
             qubits = frozenset(load)
         return cls(
             qubits=qubits,
+            pairs=frozenset(pairs),
             gates=len(circuit),
             two_qubit_gates=circuit.num_nonlocal_gates(),
             angles=circuit.num_parameters,
@@ -136,6 +143,7 @@ def estimate(
     jobs = len(bounds) - 1
     one_basis = (rows.basis == 0) & (rows.point != CALIBRATION)
     gamma = np.bincount(rows.point[one_basis], np.abs(rows.weight[one_basis])).max()
+    broken = broken_bonds(device.target) if device.is_coupled else []
     return bounds, Cost(
         qubits=tuple(sorted(frozenset.union(*(each.qubits for each in footprints)))),
         circuits=len(templates),
@@ -146,6 +154,9 @@ def estimate(
         depth=max(each.depth for each in footprints),
         seconds=float(seconds + jobs * JOB_OVERHEAD_SECONDS) if device.has_ibm_limits else None,
         overhead=max(round(float(gamma**2), 9), 1.0),
+        broken_pairs=tuple(
+            pair for pair in broken if any(pair in each.pairs for each in footprints)
+        ),
     )
 
 

@@ -12,6 +12,7 @@ from pucompile.synthesiser.gates import Gates, Pairs, preparing, random_rotation
 _ENTRIES_AT_ONCE = 400_000
 _PATIENCE = 6
 _MAX_ITERATIONS = 400
+_ENTANGLEMENT_STAGES = 0.3 / 5.0 ** np.arange(6)
 _PAIR_GENERATORS = -1j * np.array(
     [np.kron(PAULIS[upper], PAULIS[lower]) for upper, lower in [(0, 1), (0, 2), (1, 0), (2, 0)]]
 )
@@ -34,12 +35,39 @@ def fit(
         while attempts.size:
             states, attempts = attempts[:batch], attempts[batch:]
             start = random_rotations((len(states), slots), rng)
+            _approach_products(start, pairs, kets[states])
             rotations, infidelity = _descend(start, pairs, kets[states], states, tolerance)
             np.minimum.at(reached, states, infidelity)
             improved = infidelity == reached[states]
             best[states[improved]] = rotations[improved]
             attempts = attempts[reached[attempts] > tolerance]
     return Gates(width, pairs, [*best.swapaxes(0, 1)]), reached
+
+
+def _approach_products(rotations: np.ndarray, pairs: Pairs, kets: np.ndarray) -> None:
+    """Move the starts of nearly product states towards them, through more entangled ones.
+
+    At a product state most derivatives coincide, so a descent straight to it stalls nearby.
+    """
+    products = _product_part(kets)
+    distances = np.linalg.norm(kets - products, axis=1)
+    for size in _ENTANGLEMENT_STAGES:
+        near = np.flatnonzero(distances < size / 3)
+        if not near.size:
+            return
+        stage = products[near] + (kets - products)[near] * size / distances[near, None]
+        stage /= np.linalg.norm(stage, axis=1, keepdims=True)
+        rotations[near], _ = _descend(rotations[near], pairs, stage, near, 1e-4 * size**2)
+
+
+def _product_part(kets: np.ndarray) -> np.ndarray:
+    """Project each state on the product of its qubits' likeliest states."""
+    products = np.ones((len(kets), 1))
+    while products.shape[1] < kets.shape[1]:
+        split = kets.reshape(len(kets), -1, 2, products.shape[1])
+        likeliest = np.linalg.eigh(np.einsum("saib,sajb->sij", split, split.conj()))[1][..., 1]
+        products = (likeliest[:, :, None] * products[:, None]).reshape(len(kets), -1)
+    return products * np.einsum("si,si->s", products.conj(), kets)[:, None]
 
 
 def _descend(

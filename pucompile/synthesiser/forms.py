@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from pucompile.linalg import PAULIS, dagger, padded, tensor_product
 from pucompile.planner import Plan
 from pucompile.sampler.label_runs import Runs
 from pucompile.synthesiser.embedding import Embedding
+from pucompile.synthesiser.exact import exact_preparation
 from pucompile.synthesiser.gates import Gates
 from pucompile.synthesiser.states import prepare
 from pucompile.synthesiser.template import AnglePool, Draft
@@ -80,14 +82,16 @@ class Builder:
         draft.add_circuit(self.embedding.before)
         return draft
 
-    def _preparations(self, kets: np.ndarray) -> tuple[list["_Prepared"], np.ndarray]:
+    def _preparations(self, kets: np.ndarray) -> tuple[list["_Prepared | _Fixed"], np.ndarray]:
         preparations, infidelity = prepare(kets, self.tolerance)
-        prepared = []
+        prepared: list[_Prepared | _Fixed] = []
         for each in preparations:
             if self.routed and not each.gates.on_line:
-                # With fixed angles, the transpiler can merge its SWAPs into the gates beside them.
-                singles = np.arange(len(each.indices))[:, None]
-                prepared += [_Prepared(each.indices[one], each.gates[one], None) for one in singles]
+                # Qiskit routes its own circuit best, and merges SWAPs only into fixed gates.
+                prepared += [
+                    _Fixed(np.array([state]), exact_preparation(kets[state])[0])
+                    for state in each.indices
+                ]
             else:
                 prepared.append(
                     _Prepared(each.indices, each.gates, self.pool.add_gates(each.gates))
@@ -95,7 +99,7 @@ class Builder:
         return prepared, infidelity
 
     def _prepared(
-        self, preparations: list["_Prepared"], states: np.ndarray, offset: int
+        self, preparations: list["_Prepared | _Fixed"], states: np.ndarray, offset: int
     ) -> Iterator[Draft]:
         """Open a draft for each pattern among the `states` of the rows from `offset` on."""
         for each in preparations:
@@ -103,8 +107,8 @@ class Builder:
             if not rows.size:
                 continue
             draft = self._draft(offset + rows)
-            if each.starts is None:
-                draft.add_fixed(each.gates, self.embedding.qubits)
+            if isinstance(each, _Fixed):
+                draft.circuit.compose(each.circuit, self.embedding.qubits, inplace=True)
             else:
                 starts = each.starts[np.searchsorted(each.states, states[rows])]
                 draft.add_gates(each.gates, self.embedding.qubits, starts)
@@ -169,11 +173,19 @@ class Builder:
 
 @dataclass(frozen=True, eq=False)
 class _Prepared:
-    """Circuits for `states`, with their places in the pool, or None if the angles are fixed."""
+    """Circuits for `states`, with their places in the pool."""
 
     states: np.ndarray
     gates: Gates
-    starts: np.ndarray | None
+    starts: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class _Fixed:
+    """A circuit with no free angles, for one state."""
+
+    states: np.ndarray
+    circuit: QuantumCircuit
 
 
 def _simplest_frame(plan: Plan, index: int) -> np.ndarray:

@@ -30,6 +30,11 @@ def best_line(target: Target, width: int, gates_per_bond: float) -> Line | None:
     return None
 
 
+def broken_bonds(target: Target) -> list[tuple[int, int]]:
+    bonds = _bond_errors(target).items()
+    return sorted(pair for pair, error in bonds if error >= _BROKEN and pair[0] < pair[1])
+
+
 def _search(
     neighbours: dict[int, dict[int, float]], qubit_cost: list[float], width: int
 ) -> Line | None:

@@ -39,7 +39,7 @@ def lower(
         line = best_line(device.target, width, max(gates, 1)) or ()
     on_line = _pass_manager(device, 1, line, seed=0)
     trials = range(_ROUTING_TRIALS if None in bonds else 0)
-    routers = [_pass_manager(device, 2, line if layout else (), seed) for seed in trials]
+    routers = [_pass_manager(device, 3, line if layout else (), seed) for seed in trials]
     return [
         _shortest(circuit, routers if count is None else [on_line], device)
         for circuit, count in zip(circuits, bonds, strict=True)

@@ -30,16 +30,20 @@ class Piece:
     angles: np.ndarray
     repeats: np.ndarray
 
-    def take(self, chosen: np.ndarray) -> "Piece":
-        """Return these rows, each to run once."""
-        return Piece(self.circuit, self.rows[chosen], self.angles[chosen], np.ones_like(chosen))
-
     def written_out(self) -> "Piece":
         """List every repeat as a row, so that all have the same shots."""
-        return self.take(np.repeat(np.arange(len(self.rows)), self.repeats))
+        return self._take(np.repeat(np.arange(len(self.rows)), self.repeats))
+
+    def by_repeats(self) -> Iterator[tuple[int, "Piece"]]:
+        """Group the rows by their repeats, so that each runs once with that many times the shots."""
+        for repeats in np.unique(self.repeats).tolist():
+            yield repeats, self._take(np.flatnonzero(self.repeats == repeats))
 
     def pub(self, shots: int) -> SamplerPub:
         return SamplerPub.coerce((self.circuit, self.written_out().angles, shots))
+
+    def _take(self, chosen: np.ndarray) -> "Piece":
+        return Piece(self.circuit, self.rows[chosen], self.angles[chosen], np.ones_like(chosen))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,9 +81,12 @@ class Program(Summarised):
 
     @property
     def pubs(self) -> list[SamplerPub]:
-        """All rows as PUBs for a Sampler, in the backend's own gates and with one shot count."""
-        pieces = self.pieces(0, self.job_bounds[-1])
-        return [piece.pub(self.shots_per_repeat) for piece in pieces]
+        """All rows as PUBs in the backend's own gates. Only on "aer" do their shots differ."""
+        return [piece.pub(repeats * self.shots_per_repeat) for repeats, piece in self.pub_pieces()]
+
+    def pub_pieces(self) -> Iterator[tuple[int, Piece]]:
+        for piece in self.pieces(0, self.job_bounds[-1]):
+            yield from piece.by_repeats() if self.backend == "aer" else [(1, piece)]
 
     def circuit(self, row: int | None = None) -> QuantumCircuit:
         """Return one row's circuit with its angles bound; by default one of the last time."""
@@ -135,6 +142,11 @@ class Program(Summarised):
         }
         if self.plan.strategy == "signed":
             facts["shot overhead"] = f"γ² = {self.cost.overhead:.4g} in this form"
+        if broken := self.cost.broken_pairs:
+            facts["warning"] = (
+                f"{len(broken)} coupler(s) in use are broken by the calibration data, such as "
+                f"{broken[0]}. Use fewer qubits, or another layout or device."
+            )
         if options.infidelity:
             facts["synthesis error"] = f"up to {self.synthesis_error.max():.2g} in trace distance"
         return facts | {"seed": str(self.seed)}

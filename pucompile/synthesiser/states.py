@@ -5,18 +5,13 @@ from dataclasses import dataclass
 from itertools import cycle, islice
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import StatePreparation
-from qiskit.exceptions import QiskitError
 
 from pucompile.errors import PucompileError
-from pucompile.linalg import dagger
+from pucompile.synthesiser.exact import EXACT, exact_preparation
 from pucompile.synthesiser.fitting import fit
-from pucompile.synthesiser.gates import HADAMARD, Gates, Pairs, preparing, random_rotations
+from pucompile.synthesiser.gates import HADAMARD, Gates, Pairs, preparing
 
-EXACT = 1e-9
-"""The infidelity up to which a preparation counts as exact."""
-GENERIC_LENGTHS = {3: 3, 4: 9, 5: 18, 6: 38, 7: 80}
+GENERIC_LENGTHS = {3: 3, 4: 9, 5: 18, 6: 38, 7: 80, 8: 150}
 """How many CZ gates in brickwork prepare any state of so many qubits."""
 
 
@@ -100,7 +95,7 @@ def _entangled(
             waiting[chosen[reached]] = False
             if reached.any():
                 yield Preparation(chosen[reached], gates[reached])
-    yield from _by_qiskit(kets, np.flatnonzero(waiting), tolerance, rng)
+    yield from _by_qiskit(kets, np.flatnonzero(waiting))
 
 
 def _two_qubits(kets: np.ndarray) -> Gates:
@@ -136,47 +131,15 @@ def _least_infidelity(tails: list[np.ndarray], pairs: Pairs) -> np.ndarray:
     return np.max(misses, axis=0)
 
 
-def _by_qiskit(
-    kets: np.ndarray, indices: np.ndarray, tolerance: float, rng: np.random.Generator
-) -> Iterator[Preparation]:
+def _by_qiskit(kets: np.ndarray, indices: np.ndarray) -> Iterator[Preparation]:
     groups: dict[Pairs, dict[int, Gates]] = {}
     for index in indices:
-        gates = _exact_synthesis(kets[index], tolerance, rng)
+        _, gates = exact_preparation(kets[index])
         groups.setdefault(gates.pairs, {})[index] = gates
     for pairs, members in groups.items():
         slots = zip(*(each.rotations for each in members.values()), strict=True)
         width = kets.shape[-1].bit_length() - 1
         yield Preparation(np.array([*members]), Gates(width, pairs, [*map(np.concatenate, slots)]))
-
-
-def _exact_synthesis(ket: np.ndarray, tolerance: float, rng: np.random.Generator) -> Gates:
-    width = len(ket).bit_length() - 1
-    frame = Gates.identity(width, 1)
-    # Qiskit's synthesis can miss a nearly degenerate state, which a random local frame cures.
-    for _ in range(8):
-        try:
-            gates = _qiskit_gates(frame.apply(ket[None, :, None]).ravel())
-            gates.extend(Gates(width, (), [dagger(slot) for slot in frame.rotations]))
-            if _infidelity(gates.kets(), ket[None]) <= tolerance:
-                return gates
-        except (QiskitError, ValueError):
-            pass
-        frame = Gates(width, (), [*random_rotations((width, 1), rng)])
-    raise PucompileError("Qiskit could not prepare one of the states. Allow some infidelity.")
-
-
-def _qiskit_gates(ket: np.ndarray) -> Gates:
-    circuit = QuantumCircuit(len(ket).bit_length() - 1)
-    circuit.append(StatePreparation(ket, normalize=True), circuit.qubits)
-    circuit = transpile(circuit, basis_gates=["u", "cz"], routing_method="none", seed_transpiler=0)
-    gates = Gates.identity(circuit.num_qubits, 1)
-    for instruction in circuit.data:
-        qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
-        if instruction.name == "cz":
-            gates.cz(*qubits)
-        else:
-            gates.rotate(qubits[0], instruction.matrix)
-    return gates
 
 
 def _infidelity(first: np.ndarray, second: np.ndarray) -> np.ndarray:

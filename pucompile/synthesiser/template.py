@@ -106,16 +106,6 @@ class Draft:
             for each in pair:
                 self._rotation(qubits[each], *(next(parameters) for _ in range(3)))
 
-    def add_fixed(self, gates: Gates, qubits: Sequence[int]) -> None:
-        """Append the first of these circuits, the same for all rows."""
-        for slot, (qubit, angles) in enumerate(
-            zip(gates.slot_qubits, gates.angles()[0], strict=True)
-        ):
-            pair, second = divmod(slot - gates.width, 2)
-            if pair >= 0 and not second:
-                self._append(CZGate(), [qubits[each] for each in gates.pairs[pair]])
-            self._append(UGate(*angles), [qubits[qubit]])
-
     def add_rz(self, qubit: int, starts: np.ndarray) -> None:
         self._append(RZGate(*self._new_parameters(1, starts)), [qubit])
 

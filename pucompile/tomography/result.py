@@ -234,9 +234,12 @@ class Result(Summarised):
         if self._mitigate and program.options.mitigate and not self.mitigated:
             notes.append("The results are raw: in the calibration, a qubit did not tell 0 from 1.")
         if self.truncation is not None:
+            effect = (
+                f"an infidelity of up to {self.truncation:.2g}" if self.truncation else "nothing"
+            )
             notes.append(
                 f"Matrix-product states reached bond dimension {self._counts.bond} in the probed "
-                f"rows, and truncation cost them an infidelity of up to {self.truncation:.2g}."
+                f"rows, where truncation cost {effect}."
                 + " Raise max_bond."
                 * (self.truncation > 1e-3)
             )
