@@ -2,7 +2,7 @@
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Statevector, random_unitary
+from qiskit.quantum_info import Statevector, pauli_basis, random_unitary
 from scipy.linalg import expm
 
 import pucompile as pu
@@ -44,7 +44,7 @@ def wandering(dimension, seed, steps=4):
 
 
 def atom_decay(times):
-    """Return the paper's decay from |+⟩ in closed form. Its first basis state is the excited one."""
+    """Return the paper's decay from |+⟩ in closed form, where |0⟩ is the excited state."""
     excited, coherence = np.exp(-GAMMA * times) / 2, np.exp(-(GAMMA / 2 + 1j) * times) / 2
     states = np.array([[excited, coherence], [coherence.conj(), 1 - excited]])
     return pu.Trajectory(times, states.transpose(2, 0, 1))
@@ -83,6 +83,12 @@ def pulls(result, observable, expected):
     """Return the deviations from `expected`, in standard errors."""
     values, errors = result.expect(observable)
     return (values - expected) / errors
+
+
+def noise_bound(result):
+    """Return ½ √(Σ variance) over all Paulis, above the typical trace distance from shot noise."""
+    paulis = pauli_basis(result.program.measurement.width)
+    return np.linalg.norm([result.expect(pauli)[1] for pauli in paulis], axis=0) / 2
 
 
 def expectation(states, matrix):

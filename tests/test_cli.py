@@ -75,9 +75,9 @@ def test_a_copied_example_runs_and_flags_override_its_options(command, tmp_path)
     call = [sys.executable, "-m", "pucompile", "examples", "dephasing"]
     spec = subprocess.run(call, capture_output=True, check=True).stdout
     (tmp_path / "mine.toml").write_bytes(spec + b"\n[run]\nshots = 64\npoints = 3\n")
-    assert "3 × 3 times and bases, 64 shots" in command("compile", "mine.toml")[1]
+    assert "3 times in 3 bases, 64 shots" in command("compile", "mine.toml")[1]
     assert (
-        "3 × 1 times and bases, 32 shots"
+        "3 times in 1 basis, 32 shots"
         in command("compile", "mine.toml", "--shots=32", "--observables=Z")[1]
     )
     assert all(name in command("examples")[1] for name in inputs.examples())

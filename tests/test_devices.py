@@ -5,7 +5,7 @@ import pytest
 from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime import Sampler
 from qiskit_ibm_runtime.fake_provider import FakeArmonkV2, FakeManilaV2
-from support import wandering
+from support import noise_bound, wandering
 
 import pucompile as pu
 from pucompile.execution.aer import _noise_model
@@ -20,7 +20,7 @@ def test_pubs_run_unchanged_through_ibms_sampler(backend, gate):
     assert len({pub.shots for pub in program.pubs}) == 1
     sampler = Sampler(program.device.backend, options={"simulator": {"seed_simulator": 1}})
     result = pu.import_counts(program, sampler.run(program.pubs).result())
-    assert result.trace_distance[0] < 1.5 * result.shot_noise[0]
+    assert result.trace_distance[0] < 1.5 * noise_bound(result)[0]
 
 
 @pytest.mark.parametrize("name", ["atom-decay", "sudden-death"])
@@ -67,7 +67,7 @@ def test_sampler_options_run_through_ibms_sampler_on_a_fake_device():
     result = pu.run(
         wandering(4, 1), backend="fake_manila", points=1, shots=512, sampler_options=options, seed=1
     )
-    assert result.trace_distance[0] < 1.5 * result.shot_noise[0]
+    assert result.trace_distance[0] < 1.5 * noise_bound(result)[0]
     with pytest.raises(pu.InputError, match="does not take"):
         pu.compile(wandering(2, 0), backend="fake_manila", sampler_options={"twirl": True})
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Kraus, Statevector, partial_trace, random_unitary
-from support import LOWER, X, Z, distance, exact_result, wandering
+from support import LOWER, X, Z, distance, exact_result, noise_bound, wandering
 
 import pucompile as pu
 
@@ -44,7 +44,7 @@ def test_half_of_an_entangled_pair_follows_the_same_mixture(form):
     program = pu.compile(plan, embedding=embedding, form=form, seed=1)
     assert distance(exact_result(program).states, expected).max() < 1e-6
     result = pu.execute(program)
-    assert (distance(result.states, expected) < 2 * result.shot_noise).all()
+    assert (distance(result.states, expected) < 2 * noise_bound(result)).all()
     assert distance(result.target.states, expected).max() < 1e-9
     assert result.verdict.fits
 
@@ -75,7 +75,7 @@ def test_permutations_act_on_two_qubits_in_the_order_given():
     result = pu.run(target, embedding=pu.Embedding([2, 0], before=before), points=[2], seed=1)
     assert result.program.plan.strategy == "permutation"
     expected = mixture(result.program.plan, before, [2, 0])[2]
-    assert distance(result.states[0], expected) < result.shot_noise[0]
+    assert distance(result.states[0], expected) < noise_bound(result)[0]
 
 
 def test_the_compiler_prepares_qubits_that_the_circuit_leaves_alone():

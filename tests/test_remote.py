@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from stand_in import NAME, Crash, raising
-from support import wandering
+from support import noise_bound, wandering
 
 import pucompile as pu
 from pucompile.execution import patience, remote
@@ -40,7 +40,7 @@ def test_jobs_go_tagged_into_one_batch_and_give_the_trajectory(
     monkeypatch.chdir(tmp_path)
     result = pu.execute(program)
     assert result.folder.parent.name == "runs"
-    assert (result.trace_distance < 3 * result.shot_noise).all()
+    assert (result.trace_distance < 3 * noise_bound(result)).all()
     assert result.mitigated
     assert saved_ids(result.folder) == ["id0", "id1", "id2"]
     assert {job.session for job in service.submitted} == set(service.closed) == {"batch0"}
@@ -66,7 +66,7 @@ def test_sampler_options_pass_through(service, tmp_path):
     assert (job.tags[0], job.session, job.options.execution.rep_delay) == ("mine", None, 1e-4)
     assert result._counts.count.sum() == result.program.cost.shots
     assert all(hasattr(item, "samplex") for item in job.program.items)
-    assert result.trace_distance[0] < 3 * result.shot_noise[0]
+    assert result.trace_distance[0] < 3 * noise_bound(result)[0]
 
 
 def test_submit_returns_at_once_and_resume_waits(service, program, tmp_path, undisturbed):

@@ -74,11 +74,22 @@ def test_intervals_of_a_sum_over_several_bases_cover_the_truth():
     assert 0.92 <= np.mean(np.abs(found) < 1.96) <= 0.98
 
 
+@pytest.mark.parametrize(
+    ("name", "seeds"), [("dephasing", 40), ("three-level", 10), ("spin-chain", 3)]
+)
+def test_shot_noise_is_the_size_of_the_error_on_an_ideal_backend(name, seeds):
+    results = [pu.run(name, points=6, seed=seed) for seed in range(seeds)]
+    error, noise = (
+        np.linalg.norm([getattr(r, x) for r in results]) for x in ("trace_distance", "shot_noise")
+    )
+    assert error == pytest.approx(noise, rel=0.2)
+
+
 def test_gate_noise_adds_up_in_stepwise_but_not_in_fused():
     error, shots = 0.01, 200_000
     target = pu.Trajectory(np.arange(41), [np.diag([0.9, 0.1])] * 41)
     options = {"backend": noisy_aer(error), "points": [0, 10, 40], "shots": shots, "seed": 1}
-    # Each gate shrinks the Bloch vector: the preparation, the basis change, and in stepwise each step.
+    # Each gate shrinks the Bloch vector: the preparation, the basis change, and any steps.
     for form, gates in (("fused", [2, 2, 2]), ("stepwise", [2, 12, 42])):
         result = pu.run(target, form=form, **options)
         assert np.abs(pulls(result, "Z", 0.8 * (1 - error) ** np.array(gates))).max() < 4

@@ -68,6 +68,7 @@ class RunFolder:
         with _locked(cls(path).path):
             folder = cls(path)
             if Manifest.read(folder.path / MANIFEST) is None:
+                _set_aside(folder.path / MANIFEST)
                 folder.save_manifest()
             yield folder
 
@@ -108,8 +109,7 @@ class RunFolder:
 
     def save_counts(self, job: int, counts: Counts) -> None:
         path = self._counts_path(job)
-        if path.exists():
-            path.replace(path.with_suffix(".damaged"))
+        _set_aside(path)
         storage.write_arrays(path, vars(counts))
         self.finished[job] = counts
 
@@ -168,6 +168,11 @@ def _locked(path: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def _set_aside(path: Path) -> None:
+    if path.exists():
+        path.replace(path.with_suffix(".damaged"))
 
 
 def _read_counts(path: Path) -> Counts | None:

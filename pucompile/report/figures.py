@@ -56,8 +56,6 @@ def _of_result(result: Result) -> Iterator[tuple[str, str, Drawing]]:
         yield "Profile along the qubits", bars, partial(plot.profile, result)
     if compared:
         caption = "The darker band is the deviation that the finite number of shots accounts for."
-        if not result.observables and result.program.dimension > 2:
-            caption += " With more than two levels it is an upper estimate."
         yield "Error", caption, partial(plot.error, result)
     if result.observables:
         return

@@ -35,7 +35,7 @@ class Piece:
         return self._take(np.repeat(np.arange(len(self.rows)), self.repeats))
 
     def by_repeats(self) -> Iterator[tuple[int, "Piece"]]:
-        """Group the rows by their repeats, so that each runs once with that many times the shots."""
+        """Group the rows by their repeats, to run each once with that many times the shots."""
         for repeats in np.unique(self.repeats).tolist():
             yield repeats, self._take(np.flatnonzero(self.repeats == repeats))
 
@@ -132,12 +132,14 @@ class Program(Summarised):
 
     def _facts(self) -> dict[str, str]:
         options, bases = self.options, len(self.measurement.bases)
+        times = "1 time" if len(self.times) == 1 else f"{len(self.times):,} times"
+        settings = f"{times} in {bases} {'basis' if bases == 1 else 'bases'}"
         facts = {
             "target": self.plan.name,
             "strategy": self.plan.strategy,
             "backend": self.backend + (", with readout mitigation" if options.mitigate else ""),
             "form": options.form,
-            "measured": f"{len(self.times)} × {bases} times and bases, {options.shots:,} shots each",
+            "measured": f"{settings}, {options.shots:,} shots each",
             **self.cost._facts(),
         }
         if self.plan.strategy == "signed":

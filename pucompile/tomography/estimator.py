@@ -118,7 +118,7 @@ class Estimator:
         resolution = np.add.reduceat(np.abs(weight), starts) / np.add.reduceat(
             self._shots[rows], starts
         )
-        variances = np.maximum(variances, (2 * resolution[:, None] * table.bounds) ** 2)
+        variances = np.maximum(variances, (2 * resolution[:, None] * table.sizes) ** 2)
 
         shifts = np.zeros((np.count_nonzero(self._readout.errors), *variances.shape))
         if shifts.size:
@@ -148,7 +148,7 @@ class _Table:
 
     def __init__(self, acting: np.ndarray, coefficients: np.ndarray) -> None:
         self._acting, self.coefficients = acting, coefficients
-        self.bounds = np.abs(coefficients).sum(axis=0)
+        self.sizes = np.linalg.norm(coefficients, axis=0)
         # Each term's qubits, filled up with the index of a column of ones.
         qubits = np.where(acting, np.arange(acting.shape[1]), acting.shape[1])
         self.supports = np.sort(qubits)[:, : acting.sum(axis=1).max(initial=0)]

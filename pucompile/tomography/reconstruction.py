@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pucompile.execution.counts import Counts
+from pucompile.linalg import trace_distance
 from pucompile.measurement import all_paulis
 from pucompile.sampler.rows import CALIBRATION, Rows
 from pucompile.tomography.estimator import Estimator
@@ -21,32 +22,50 @@ _ITERATIONS = 8
 # Keeps a Pauli whose shots all happened to agree from dominating the fit.
 _LEAST_VARIANCE = 0.05
 _ENTRIES_AT_ONCE = 200_000
+_BOOTSTRAP_PAULIS = 256
 
 
-def reconstruct(
-    rows: Rows, bases: np.ndarray, counts: Counts, readout: Readout, dimension: int
-) -> np.ndarray:
-    """Return [point, dimension, dimension]."""
-    width, measured = bases.shape[1], rows.point != CALIBRATION
-    strata = rows.stratum.max() + 1
-    keys, part = np.unique((rows.point * strata + rows.stratum)[measured], return_inverse=True)
-    points = keys // strata
-    weights = np.bincount(part, rows.weight[measured]) / len(bases)
-    # Independent draws have one stratum, whose signed weights sum to one only on average.
-    weights[np.bincount(points)[points] == 1] = 1
+class Reconstruction:
+    """The fits of all strata, and their mixtures `states` [point, dimension, dimension]."""
 
-    parts = replace(rows, point=rows.point.copy(), weight=rows.weight.copy())
-    parts.point[measured] = part
-    parts.weight[measured] /= weights[part]
-    settled = replace(readout, errors=np.zeros_like(readout.errors))
-    components = Estimator(parts, bases, counts, settled).paulis(all_paulis(width)).values
-    mixtures = np.zeros((points[-1] + 1, dimension, dimension), dtype=complex)
-    for chosen in np.array_split(np.arange(len(keys)), 1 + components.size // _ENTRIES_AT_ONCE):
-        fits = fit_states(components[chosen], width)[:, :dimension, :dimension]
-        np.add.at(mixtures, points[chosen], weights[chosen, None, None] * fits)
-    # What leaked into the padding is reported apart, and left out here.
-    kept = np.trace(mixtures, axis1=1, axis2=2).real[:, None, None]
-    return nearest_states(mixtures / np.where(kept > 0.01, kept, 1))
+    def __init__(
+        self, rows: Rows, bases: np.ndarray, counts: Counts, readout: Readout, dimension: int
+    ) -> None:
+        self._width, self._dimension = bases.shape[1], dimension
+        measured, strata = rows.point != CALIBRATION, rows.stratum.max() + 1
+        keys, part = np.unique((rows.point * strata + rows.stratum)[measured], return_inverse=True)
+        self._points = keys // strata
+        self._weights = np.bincount(part, rows.weight[measured]) / len(bases)
+        # Independent draws have one stratum, whose signed weights sum to one only on average.
+        self._weights[np.bincount(self._points)[self._points] == 1] = 1
+
+        parts = replace(rows, point=rows.point.copy(), weight=rows.weight.copy())
+        parts.point[measured] = part
+        parts.weight[measured] /= self._weights[part]
+        settled = replace(readout, errors=np.zeros_like(readout.errors))
+        estimate = Estimator(parts, bases, counts, settled).paulis(all_paulis(self._width))
+        self._errors = np.sqrt(estimate.variances)
+        self._fits = fit_states(estimate.values, self._width)
+        self.states = self._mixed(self._fits)
+
+    def noise(self) -> np.ndarray:
+        """Return the rms trace distance by which `states` move if the fits are measured again.
+
+        This is a parametric bootstrap. The larger the state, the less one sample scatters.
+        """
+        rng, centres = np.random.default_rng(0), pauli_components(self._fits, self._width)
+        distances = []
+        for _ in range(max(_BOOTSTRAP_PAULIS // 4**self._width, 1)):
+            fits = fit_states(rng.normal(centres, self._errors), self._width)
+            distances.append(trace_distance(self._mixed(fits), self.states))
+        return np.sqrt(np.mean(np.square(distances), axis=0))
+
+    def _mixed(self, fits: np.ndarray) -> np.ndarray:
+        # What leaked into the padding is reported apart, and left out here.
+        inside = self._weights[:, None, None] * fits[:, : self._dimension, : self._dimension]
+        mixtures = np.add.reduceat(inside, np.unique(self._points, return_index=True)[1])
+        kept = np.trace(mixtures, axis1=1, axis2=2).real[:, None, None]
+        return nearest_states(mixtures / np.where(kept > 0.01, kept, 1))
 
 
 def fit_states(components: np.ndarray, width: int) -> np.ndarray:
@@ -54,6 +73,8 @@ def fit_states(components: np.ndarray, width: int) -> np.ndarray:
 
     The method is ADMM, which alternates between this sum and the projection onto physical states.
     """
+    if len(components) > 1 and components.size > _ENTRIES_AT_ONCE:
+        return np.concatenate([fit_states(half, width) for half in np.array_split(components, 2)])
     # A Pauli with k letters is measured in one basis out of 3ᵏ.
     letters = np.count_nonzero(all_paulis(width), axis=1)
     precision = 3.0**-letters / (1 - np.minimum(components**2, 1) + _LEAST_VARIANCE)

@@ -12,13 +12,13 @@ from pucompile import linalg
 from pucompile.errors import InputError
 from pucompile.execution.counts import Counts
 from pucompile.measurement import Observable, all_paulis, parse_observable
-from pucompile.planner import JumpPlan
 from pucompile.summary import Summarised
 from pucompile.synthesiser import Program
 from pucompile.synthesiser.template import measured_qubits
+from pucompile.tomography import notes
 from pucompile.tomography.estimator import Estimate, Estimator
 from pucompile.tomography.readout import Readout
-from pucompile.tomography.reconstruction import reconstruct
+from pucompile.tomography.reconstruction import Reconstruction
 from pucompile.tomography.states import pauli_components
 from pucompile.tomography.verdict import Verdict, judge
 from pucompile.trajectory import Trajectory
@@ -67,13 +67,10 @@ class Result(Summarised):
         """The names of the observables that were measured; empty after full tomography."""
         return [each.name for each in self.program.measurement.observables]
 
-    @cached_property
+    @property
     def states(self) -> np.ndarray:
         """The physical ρ, of shape (points, d, d)."""
-        self._check_tomography()
-        program = self.program
-        bases = program.measurement.bases
-        return reconstruct(program.rows, bases, self._counts, self._readout, program.dimension)
+        return self._reconstruction.states
 
     @cached_property
     def trace_distance(self) -> np.ndarray:
@@ -95,10 +92,11 @@ class Result(Summarised):
             return np.zeros(len(self.times))
         return np.clip(self._estimator.beyond(self.program.dimension), 0, 1)
 
-    @property
+    @cached_property
     def shot_noise(self) -> np.ndarray:
-        """½ √(Σ variance) over all Paulis: a bound on the typical trace distance from noise."""
-        return np.sqrt(self._paulis.variances.sum(axis=1)) / 2
+        """The trace distance to expect from finite shots alone, those of calibration included."""
+        calibration = np.sqrt(self._paulis.by_calibration) / 2 if self.mitigated else 0
+        return np.hypot(self._reconstruction.noise(), calibration)
 
     @property
     def truncation(self) -> float | None:
@@ -112,7 +110,7 @@ class Result(Summarised):
     def verdict(self) -> Verdict:
         """Whether the deviation from the target fits shot noise."""
         if self.target is None:
-            return Verdict(None, None, self._no_reference)
+            return Verdict(None, None, notes.no_reference(self.program))
         if not self.observables:
             estimate = self._paulis
             expected = pauli_components(self._target_states, self._width)
@@ -187,6 +185,13 @@ class Result(Summarised):
         return Estimator(program.rows, program.measurement.bases, self._counts, self._readout)
 
     @cached_property
+    def _reconstruction(self) -> Reconstruction:
+        self._check_tomography()
+        program = self.program
+        bases = program.measurement.bases
+        return Reconstruction(program.rows, bases, self._counts, self._readout, program.dimension)
+
+    @cached_property
     def _paulis(self) -> Estimate:
         self._check_tomography()
         return self._estimator.paulis(all_paulis(self._width))
@@ -194,7 +199,7 @@ class Result(Summarised):
     @cached_property
     def _target_states(self) -> np.ndarray:
         if self.target is None:
-            raise InputError(self._no_reference)
+            raise InputError(notes.no_reference(self.program))
         return self.target.states[np.searchsorted(self.target.times, self.times)]
 
     @property
@@ -210,15 +215,6 @@ class Result(Summarised):
     def _dims(self) -> tuple[int, ...]:
         return (2,) * self._width if self.target is None else self.target.dims
 
-    @property
-    def _no_reference(self) -> str:
-        if isinstance(self.program.plan, JumpPlan):
-            return (
-                "There is no reference: the model is too large to solve exactly. To check the step "
-                "size, halve it and compare."
-            )
-        return "There is no reference: the embedded state is too large, or is not a physical one."
-
     def _check_tomography(self) -> None:
         if self.observables:
             raise InputError(
@@ -228,22 +224,12 @@ class Result(Summarised):
 
     def _notes(self) -> list[str]:
         """List what a reader must know beside the verdict."""
-        program, notes = self.program, []
-        if self.verdict.fits is False and (causes := _causes(program)):
-            notes.append(f"This run also has {' and '.join(causes)}.")
-        if self._mitigate and program.options.mitigate and not self.mitigated:
-            notes.append("The results are raw: in the calibration, a qubit did not tell 0 from 1.")
-        if self.truncation is not None:
-            effect = (
-                f"an infidelity of up to {self.truncation:.2g}" if self.truncation else "nothing"
-            )
-            notes.append(
-                f"Matrix-product states reached bond dimension {self._counts.bond} in the probed "
-                f"rows, where truncation cost {effect}."
-                + " Raise max_bond."
-                * (self.truncation > 1e-3)
-            )
-        return notes
+        uncorrected = self._mitigate and self.program.options.mitigate and not self.mitigated
+        return [
+            *(notes.other_errors(self.program) if self.verdict.fits is False else ()),
+            *[notes.FAILED_CALIBRATION] * uncorrected,
+            *notes.truncation(self._counts),
+        ]
 
     def _facts(self) -> dict[str, str]:
         program = self.program
@@ -258,14 +244,3 @@ class Result(Summarised):
             facts["trace distance"] = f"{distance.mean():.4f} mean, {distance.max():.4f} at most"
         facts["verdict"] = " ".join([self.verdict.text, *self._notes()])
         return facts | ({} if self.folder is None else {"folder": str(self.folder)})
-
-
-def _causes(program: Program) -> list[str]:
-    plan = program.plan
-    present = {
-        "the backend's noise": not program.device.is_ideal,
-        "the Pauli errors that were asked for": bool(program.options.pauli_error),
-        "the error of the Euler rule": getattr(plan, "rule", None) == "euler",
-        "the splitting error of its steps": isinstance(plan, JumpPlan),
-    }
-    return [cause for cause, applies in present.items() if applies]

@@ -1,0 +1,13 @@
+OPENQASM 3.0;
+include "stdgates.inc";
+input float[64] a000000;
+input float[64] a000001;
+input float[64] a000002;
+bit[1] meas;
+rz(a000000) $81;
+sx $81;
+rz(a000001) $81;
+sx $81;
+rz(a000002) $81;
+barrier $81;
+meas[0] = measure $81;
