@@ -82,7 +82,7 @@ def _tomography(width: int) -> list[Any]:
 
     def work() -> pu.Result:
         result = pu.run(target, points=5, seed=1, progress=False)
-        assert result.verdict.fits
+        assert result.verdict.fits and result.trace_distance.max() < 0.1
         return result
 
     seconds, result = timed(work, repeats=1)

@@ -17,7 +17,7 @@ from pucompile.execution.counts import Counts
 from pucompile.execution.truncation import MPS, probe_truncation
 from pucompile.synthesiser.cost import MAX_STATEVECTOR_QUBITS, MAX_TABULATED_QUBITS
 from pucompile.synthesiser.program import Piece, Program
-from pucompile.synthesiser.template import measured_qubits
+from pucompile.synthesiser.template import measured_qubits, without_measurements
 
 DEFAULT_MAX_BOND = 64
 
@@ -102,7 +102,7 @@ def draw_from_probabilities(pieces: Sequence[Piece], shots: int, seed: int) -> C
     """
     rng, parts = np.random.default_rng(seed), []
     for piece in pieces:
-        circuit = piece.circuit.remove_final_measurements(inplace=False)
+        circuit = without_measurements(piece.circuit)
         circuit.save_probabilities(measured_qubits(piece.circuit))
         settings = {"runtime_parameter_bind_enable": True, "max_parallel_threads": 1}
         results = _run(_simulator(), [replace(piece, circuit=circuit)], shots=1, **settings)

@@ -4,6 +4,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
+from pucompile.synthesiser.template import without_measurements
+
 MPS = "matrix_product_state"
 
 
@@ -12,7 +14,7 @@ def probe_truncation(circuit: QuantumCircuit, max_bond: int, threads: int) -> tu
 
     Aer's own log of discarded weights cannot serve: it stays switched on for the whole process.
     """
-    probe = circuit.remove_final_measurements(inplace=False)
+    probe = without_measurements(circuit)
     probe.save_matrix_product_state(label="state")
     bounded, wider = (_tensors(probe, bond, threads) for bond in (max_bond, 2 * max_bond))
     norms = _overlap(bounded, bounded) * _overlap(wider, wider)

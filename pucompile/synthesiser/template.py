@@ -1,8 +1,9 @@
 """Templates: parameterised circuits, with the angles that each of their rows binds."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -44,14 +45,22 @@ class Template:
 
 def measured_qubits(circuit: QuantumCircuit) -> list[int]:
     """Return the device's qubit that is read into each classical bit."""
-    qubits: dict[int, int] = {}
-    for instruction in reversed(circuit.data):
-        if instruction.name == "measure":
-            bit, qubit = map(circuit.find_bit, (*instruction.clbits, *instruction.qubits))
-            qubits[bit.index] = qubit.index
-        if len(qubits) == circuit.num_clbits:
-            break
-    return [qubits[bit] for bit in range(len(qubits))]
+    read = {circuit[index].clbits[0]: circuit[index].qubits[0] for index in _measurements(circuit)}
+    return [circuit.find_bit(read[bit]).index for bit in circuit.clbits]
+
+
+def without_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Do as `remove_final_measurements` does, without going through the whole circuit."""
+    bare = circuit.copy()
+    for index in _measurements(circuit):
+        del bare.data[index]
+    return bare
+
+
+def _measurements(circuit: QuantumCircuit) -> Iterator[int]:
+    """Yield the places of a template's measurements, from the last."""
+    places = (index for index in reversed(range(len(circuit))) if circuit[index].name == "measure")
+    return islice(places, circuit.num_clbits)
 
 
 class AnglePool:
