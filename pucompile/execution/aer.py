@@ -74,13 +74,16 @@ class AerRunner:
         counts = Counts.joined(parts).merged()
         if self.settings.get("method") != MPS:
             return counts
-        longest = max(pieces, key=lambda piece: len(piece.circuit))
-        bond, truncation = probe_truncation(
-            longest.circuit.assign_parameters(longest.angles[0]),
+        probes = [(0, 0.0), *(self._probe(piece) for piece in pieces if piece.opens)]
+        bond, truncation = map(max, zip(*probes, strict=True))
+        return replace(counts, bond=bond, truncation=truncation)
+
+    def _probe(self, piece: Piece) -> tuple[int, float]:
+        return probe_truncation(
+            piece.circuit.assign_parameters(piece.angles[0]),
             self.settings["matrix_product_state_max_bond_dimension"],
             self.settings["max_parallel_threads"],
         )
-        return replace(counts, bond=bond, truncation=truncation)
 
     def _groups(self, pieces: Sequence[Piece]) -> Iterator[tuple[int, list[Piece]]]:
         """Yield the calls to make: how many repeats each row of one stands for, and its rows."""

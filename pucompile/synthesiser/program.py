@@ -23,12 +23,17 @@ from pucompile.trajectory import Trajectory
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """The part of a job that runs one template: [row, parameter], and each row's repeats."""
+    """The part of a job that runs one template: [row, parameter], and each row's repeats.
+
+    Attributes:
+        opens: Whether the template's rows begin with this piece.
+    """
 
     circuit: QuantumCircuit
     rows: np.ndarray
     angles: np.ndarray
     repeats: np.ndarray
+    opens: bool = False
 
     def written_out(self) -> "Piece":
         """List every repeat as a row, so that all have the same shots."""
@@ -112,7 +117,7 @@ class Program(Summarised):
             chosen = slice(max(first, 0), last)
             repeats = np.diff(np.clip(ends[chosen.start : last + 1], start, stop))
             angles = template.angles(self.pool, chosen)
-            yield Piece(template.circuit, template.rows[chosen], angles, repeats)
+            yield Piece(template.circuit, template.rows[chosen], angles, repeats, ends[0] >= start)
 
     @cached_property
     def _ends(self) -> list[np.ndarray]:

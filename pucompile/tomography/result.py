@@ -102,7 +102,7 @@ class Result(Summarised):
     def truncation(self) -> float | None:
         """The infidelity from a matrix-product state's bounded bonds, or None if there was none.
 
-        One row of each job is run again with twice the bound, and this is the worst of them.
+        One row of each template is run again with twice the bound, and this is the worst of them.
         """
         return self._counts.truncation if self._counts.bond else None
 
