@@ -13,7 +13,7 @@ def test_imports_follow_the_documented_order():
         home = path.relative_to(ROOT / "pucompile").parts[0].removesuffix(".py")
         if not home.startswith("_"):
             source = path.read_text(encoding="utf-8")
-            imported = re.findall(r"from pucompile(?:\.| import )([a-z]\w*)", source)
+            imported = re.findall(r"(?m)^ *from pucompile(?:\.| import )([a-z]\w*)", source)
             backwards += [(home, name) for name in imported if rank[name] > rank[home]]
     assert len(rank) > 10
     assert backwards == []

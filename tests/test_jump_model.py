@@ -9,6 +9,7 @@ from support import LOWER, distance, exact_result, pulls
 
 import pucompile as pu
 from pucompile.synthesiser import cost
+from pucompile.synthesiser.splitting import Splitting
 
 
 def chain(width, steps, *, rate=0.3, duration=2.0):
@@ -78,10 +79,13 @@ def test_small_models_agree_with_qutip(width):
     assert result.verdict.fits
 
 
-def averaged_state(program):
+def averaged_state(program, order):
     """Average the last circuit exactly over its Z jumps, which are its only free rz gates."""
     template, plan = program.templates[-1], program.plan
-    exposures = iter(plan.exposures_until(len(plan.times) - 1).ravel())
+    rounds = [
+        x for x in Splitting(plan, order).stages(len(plan.times) - 1) if isinstance(x, np.ndarray)
+    ]
+    exposures = iter(np.ravel(rounds))
     state = DensityMatrix.from_int(0, 2**plan.num_qubits)
     for each in template.circuit.data:
         qubits = [template.circuit.find_bit(qubit).index for qubit in each.qubits]
@@ -93,12 +97,23 @@ def averaged_state(program):
     return state.data
 
 
-@pytest.mark.parametrize(("order", "power"), [(None, 2), (1, 1)])
-def test_the_splitting_error_falls_with_the_order(order, power):
-    model, errors = chain(4, 8), []
+def uneven_model(width):
+    """Return a model in which nothing commutes, on an uneven grid, with a rate that changes."""
+    letters = ("XY", "XZ", "ZZ", "Y", "Z")
+    terms = [
+        (p, range(q, q + len(p)), 0.3 + 0.1 * q) for p in letters for q in range(width + 1 - len(p))
+    ]
+    jumps = [(("Z", [q]), lambda t: 0.2 + 0.3 * t) for q in range(width)]
+    hamiltonian = SparsePauliOp.from_sparse_list(terms, width)
+    return pu.UnitaryJumpModel(hamiltonian, jumps, "1".zfill(width), np.linspace(0, 1, 9) ** 1.5)
+
+
+@pytest.mark.parametrize(("width", "order", "power"), [(2, 2, 2), (4, 2, 2), (3, 4, 2), (3, 1, 1)])
+def test_the_splitting_error_falls_with_the_order(width, order, power):
+    model, errors = uneven_model(width), []
     for _ in range(3):
         program = pu.compile(model, points=1, order=order, shots=16)
-        errors.append(distance(averaged_state(program), program.target.states[-1]))
+        errors.append(distance(averaged_state(program, order), program.target.states[-1]))
         model = model.halved()
     assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx(power, abs=0.1)
 
@@ -113,6 +128,7 @@ def test_jumps_add_no_two_qubit_gate_and_a_chain_has_constant_depth():
     models = chain(8, 5), chain(8, 5, rate=0), chain(40, 5)
     short, closed, long = (pu.compile(each, points=1, shots=16).cost for each in models)
     assert short.two_qubit_gates == closed.two_qubit_gates
+    assert short.two_qubit_gates == 5 * 7 + 4
     assert short.depth == long.depth
 
 

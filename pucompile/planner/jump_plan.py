@@ -62,16 +62,6 @@ class JumpPlan(Summarised):
     def num_qubits(self) -> int:
         return self.initial.num_qubits
 
-    def exposures_until(self, index: int) -> np.ndarray:
-        """Return ∫q dt for the jumps placed at times[0], …, times[index], as [time, jump].
-
-        Each stands for the half steps on both sides of it, which makes the splitting symmetric.
-        """
-        exposures = np.zeros((index + 1, len(self.jumps)))
-        exposures[:-1] += self.exposures[:index, 0]
-        exposures[1:] += self.exposures[:index, 1]
-        return exposures
-
     def _facts(self) -> dict[str, str]:
         return {
             "target": f"{self.name}: {self.num_qubits} qubits, {describe_grid(self.times)}",

@@ -14,8 +14,8 @@ from pucompile.sampler.rows import Rows, dividing
 from pucompile.synthesiser.embedding import Embedding
 from pucompile.synthesiser.exact import EXACT
 from pucompile.synthesiser.forms import Builder
+from pucompile.synthesiser.jump_circuits import JumpBuilder
 from pucompile.synthesiser.options import Options, check_rows
-from pucompile.synthesiser.product_formula import JumpBuilder
 from pucompile.synthesiser.template import AnglePool, Draft
 from pucompile.theory import shifts
 
