@@ -40,6 +40,11 @@ def checked_qubits(name: str, qubits: Any, width: int | None = None) -> tuple[in
     return tuple(map(int, indices))
 
 
+def as_text(value: Any) -> str:
+    """Return text that can be stored and drawn, which the name of a file need not be."""
+    return str(value).encode(errors="replace").decode()
+
+
 def refuse_unused(reason: str, **options: Any) -> None:
     """Refuse the options that were set although they would have no effect."""
     given = [name for name, value in options.items() if value is not None]

@@ -61,8 +61,9 @@ def resolve(backend: Any, width: int) -> Device:
         device = Device(backend.name, kind, backend, named)
     else:
         raise InputError(f"backend must be a name or a BackendV2, not {type(backend).__name__}.")
+    # A simulator's size depends on its method, or is not stated at all.
     limited = device.kind != "aer" or device.is_coupled
-    if limited and device.backend.num_qubits < width:
+    if limited and (device.backend.num_qubits or width) < width:
         raise BackendError(
             f"{device.name} has {device.backend.num_qubits} qubit(s), but this run needs {width}. "
             "Choose a larger backend, such as 'fake_torino' or 'aer'."

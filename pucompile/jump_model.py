@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pucompile.arguments import check_count, check_number, checked_qubits
+from pucompile.arguments import as_text, check_count, check_number, checked_qubits
 from pucompile.errors import InputError
 from pucompile.inputs.grid import checked_times
 from pucompile.limits import MAX_MODEL_QUBITS
@@ -62,7 +62,7 @@ class UnitaryJumpModel(Summarised):
         *,
         name: str = "unitary jump model",
     ) -> None:
-        self.name = name
+        self.name = as_text(name)
         self.times = checked_times(times)
         self.initial = _initial_circuit(initial)
         self.num_qubits: int = self.initial.num_qubits

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pucompile.arguments import check_choice, check_count
+from pucompile.arguments import as_text, check_choice, check_count
 from pucompile.errors import InputError
 from pucompile.inputs import curves
 from pucompile.inputs.grid import checked_times, round_off
@@ -66,7 +66,9 @@ class Trajectory(Summarised):
         tolerance = PROJECTION_REACH if project else ROUND_OFF
         change = repair(matrices, at_times(grid), tolerance=tolerance)
         matrices.flags.writeable = False
-        vars(self).update(times=grid, states=matrices, name=str(name), dims=sizes, repair=change)
+        vars(self).update(
+            times=grid, states=matrices, name=as_text(name), dims=sizes, repair=change
+        )
 
     @property
     def dimension(self) -> int:

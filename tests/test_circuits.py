@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, Statevector
 from qiskit_aer import AerSimulator
@@ -74,6 +75,14 @@ def test_signed_circuits_give_the_planned_states(form):
     assert miss(pu.compile(plan, form=form, points=[4], seed=1)) < 1e-4
 
 
+def test_a_backend_that_states_no_size_runs_and_one_that_cannot_says_why():
+    assert pu.run(wandering(4, 0), backend=BasicSimulator(), points=1, seed=1).verdict.fits
+    with pytest.raises(pu.BackendError, match="stabilizer") as caught:
+        pu.run(wandering(4, 0), backend=AerSimulator(method="stabilizer"))
+    assert len(str(caught.value)) < 500
+
+
+@pytest.mark.filterwarnings("ignore:.*has no QubitProperties")
 def test_qubit_zero_is_least_significant():
     kets = [Statevector.from_label("r+1").data, Statevector.from_label("0-l").data]
     result = pu.run(

@@ -116,6 +116,11 @@ def test_a_run_is_never_overwritten_nor_are_other_files(finished, tmp_path):
         pu.execute(finished.program, out=finished.folder / "result.csv" / "inside")
 
 
+def test_a_name_from_a_file_in_another_encoding_is_stored(tmp_path):
+    pu.run(pu.Trajectory([0], [[1, 0]], name="caf\udce9"), out=tmp_path)
+    assert pu.load_result(tmp_path).target.name == "caf?"
+
+
 def test_leftovers_of_a_run_that_never_started_are_no_obstacle(finished, tmp_path):
     (tmp_path / "again" / ".partial").mkdir(parents=True)
     (tmp_path / "again" / ".partial" / "plan.npz").write_bytes(b"PK")

@@ -78,7 +78,8 @@ def run(
         driver.check(program)
         if program.device.kind == "ibm" and not yes:
             terminal.confirm_spending(program.backend, program.cost.jobs, program.cost.seconds or 0)
-        command = shlex.join(["pucompile", *sys.argv[1:]])
+        seed = [f"--seed={program.seed}"] if flags.seed is None else []
+        command = shlex.join(["pucompile", *sys.argv[1:], *seed])
         with RunFolder.create(out or new_folder(program), program, command) as folder:
             _advance(folder, driver, no_wait)
 

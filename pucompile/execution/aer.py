@@ -1,5 +1,6 @@
 """Running a job on Aer: ideal, with the user's noise, or with that of a fake device."""
 
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -131,8 +132,10 @@ def _run(simulator: AerSimulator, pieces: Sequence[Piece], **settings: Any) -> l
     binds = [dict(zip(p.circuit.parameters, p.angles.T.tolist(), strict=True)) for p in pieces]
     result = simulator.run([piece.circuit for piece in pieces], binds, **settings).result()
     if not result.success:
+        # The status of the whole call repeats itself for every row.
+        status = next((each.status for each in result.results if not each.success), result.status)
         raise BackendError(
-            f"Aer could not run these circuits: {result.status}. Use fewer qubits, or another "
+            f"Aer could not run these circuits ({textwrap.shorten(status, 300)}). Use fewer qubits, or another "
             "simulation method."
         )
     return [each.data for each in result.results]

@@ -11,6 +11,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from pucompile._version import __version__
+from pucompile.arguments import as_text
 from pucompile.devices import Kind
 from pucompile.errors import RunFolderError
 from pucompile.execution.local import job_seed
@@ -77,7 +78,7 @@ class Manifest(BaseModel):
         plan, device, embedding = program.plan, program.device, program.embedding
         return cls(
             name=plan.name,
-            command=command,
+            command=command and as_text(command),
             plan=PlanEntry(
                 kind="trajectory" if isinstance(plan, Plan) else "jump model",
                 strategy=plan.strategy,
