@@ -54,8 +54,9 @@ class AerRunner:
             settings |= {
                 "method": MPS,
                 "matrix_product_state_max_bond_dimension": bond or DEFAULT_MAX_BOND,
-                # Aer would refuse wide circuits on a worst-case estimate of memory.
-                "max_memory_mb": -1,
+                # On its worst-case estimate of memory, Aer would refuse wide circuits. With −1 it
+                # takes them, but runs only one row at a time.
+                "max_memory_mb": 2**62,
             }
         else:
             # This is several times faster, but Aer's matrix-product states fail with it.
@@ -135,8 +136,8 @@ def _run(simulator: AerSimulator, pieces: Sequence[Piece], **settings: Any) -> l
         # The status of the whole call repeats itself for every row.
         status = next((each.status for each in result.results if not each.success), result.status)
         raise BackendError(
-            f"Aer could not run these circuits ({textwrap.shorten(status, 300)}). Use fewer qubits, or another "
-            "simulation method."
+            f"Aer could not run these circuits ({textwrap.shorten(status, 300)}). Use fewer "
+            "qubits, or another simulation method."
         )
     return [each.data for each in result.results]
 
