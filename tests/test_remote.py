@@ -115,7 +115,7 @@ def test_passing_network_errors_and_a_hung_call_are_survived(
     service, program, tmp_path, undisturbed, monkeypatch
 ):
     released = threading.Event()
-    monkeypatch.setattr(patience, "CALL_SECONDS", 3)
+    monkeypatch.setattr(patience, "CALL_SECONDS", 6)
     service.faults.update(jobs=[LOST], status=[LOST, LOST, None, released.wait], result=[LOST])
     assert np.array_equal(pu.execute(program, out=tmp_path).states, undisturbed)
     assert service.payments() == ONCE

@@ -14,7 +14,7 @@ from typer import Argument, Option
 
 from pucompile._version import __version__
 from pucompile.cli import terminal
-from pucompile.cli.flags import PlanFlags, ProgramFlags, with_flags
+from pucompile.cli.flags import PlanFlags, ProgramFlags, flag, with_flags
 from pucompile.errors import BackendError
 
 if TYPE_CHECKING:
@@ -25,18 +25,19 @@ app = typer.Typer(
     help="Make a quantum computer follow a designed non-unitary trajectory, with no ancilla.",
     no_args_is_help=True,
     add_completion=False,
+    # Help drawn by Rich takes twice as long to appear.
+    rich_markup_mode=None,
     # A pretty traceback lists local variables, and one of those could be a token.
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-_running = partial(Option, rich_help_panel="Running", show_default=False)
 Folder = Annotated[Path, Argument(help="A run's folder.")]
-Yes = Annotated[bool, _running("--yes", "-y", help="Spend device time without asking.")]
-NoWait = Annotated[bool, _running("--no-wait", help="Submit and exit; resume collects later.")]
-Budget = Annotated[float | None, _running(help="Refuse to exceed these device seconds.")]
-Timeout = Annotated[float | None, _running(help="Stop waiting after these seconds.")]
-Scheduler = Annotated[str | None, _running(help="A Dask scheduler's address, to simulate there.")]
+Yes = Annotated[bool, flag("Spend device time without asking.", "--yes", "-y")]
+NoWait = Annotated[bool, flag("Submit and exit; resume collects later.", "--no-wait")]
+Budget = Annotated[float | None, flag("Refuse to exceed these device seconds.")]
+Timeout = Annotated[float | None, flag("Stop waiting after these seconds.")]
+Scheduler = Annotated[str | None, flag("A Dask scheduler's address, to simulate there.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -98,7 +99,7 @@ def compile(
     out: Annotated[Path | None, Option(help="A new folder to export the circuits to.")] = None,
     budget: Budget = None,
 ) -> None:
-    """Show what a run would cost, and export its circuits on request. Nothing runs."""
+    """Show what a run would cost, or export its circuits. Nothing runs."""
     from pucompile.execution.driver import Driver
     from pucompile.pipeline import export
 
@@ -118,7 +119,7 @@ def resume(
     timeout: Timeout = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Collect a run's finished jobs, wait for the rest, and resubmit what failed."""
+    """Finish a run. Collects its jobs, waits for the rest, and resubmits what failed."""
     from pucompile.execution.driver import Driver
     from pucompile.execution.folder import RunFolder
 
@@ -145,7 +146,7 @@ def import_counts(
     folder: Annotated[Path, Argument(help="A folder from compile --out.")],
     counts: Annotated[Path, Argument(help="A JSON file with the counts of each row.")],
 ) -> None:
-    """Analyse counts that were obtained elsewhere from exported circuits."""
+    """Analyse the counts of exported circuits that ran elsewhere."""
     from pucompile import pipeline
 
     terminal.show_result(pipeline.import_counts(folder, counts))
@@ -155,7 +156,7 @@ def import_counts(
 def examples(
     name: Annotated[str | None, Argument(help="Print this example's spec, to copy it.")] = None,
 ) -> None:
-    """List the built-in examples, or print one as a spec to start from."""
+    """List the built-in examples, or print one's spec to copy."""
     from pucompile import inputs
 
     if name is None:

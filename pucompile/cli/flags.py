@@ -16,16 +16,8 @@ if TYPE_CHECKING:
     from pucompile.synthesiser import Program
 
 
-def _option(text: str, *names: str, panel: str = "Options", metavar: str | None = None) -> Any:
-    return Option(*names, help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
-
-
-def _sampling(text: str) -> Any:
-    return _option(text, panel="Sampling")
-
-
-def _circuits(text: str, *names: str, metavar: str | None = None) -> Any:
-    return _option(text, *names, panel="Circuits", metavar=metavar)
+def flag(text: str, *names: str, metavar: str | None = None) -> Any:
+    return Option(*names, help=text, metavar=metavar, show_default=False)
 
 
 @dataclass(frozen=True)
@@ -36,11 +28,11 @@ class PlanFlags:
         str, Argument(help="An example's name, a spec (.toml), arrays (.npz, .mat) or a table.")
     ]
     strategy: Annotated[
-        str | None, _option("auto (the default), cyclic, permutation, signed or tracked.")
+        str | None, flag("auto (the default), cyclic, permutation, signed or tracked.")
     ] = None
-    rule: Annotated[str | None, _option("exact (the default), or euler as in the paper.")] = None
+    rule: Annotated[str | None, flag("exact (the default), or euler as in the paper.")] = None
     project: Annotated[
-        bool, _option("Take the nearest physical states to noisy data.", "--project")
+        bool, flag("Take the nearest physical states to noisy data.", "--project")
     ] = False
 
     def plan(self) -> "Plan | JumpPlan":
@@ -66,37 +58,37 @@ class PlanFlags:
 class ProgramFlags(PlanFlags):
     backend: Annotated[
         str | None,
-        _option("aer (the default), a fake device such as fake_torino, an IBM device, least_busy."),
+        flag("aer (the default), a fake device such as fake_torino, an IBM device, least_busy."),
     ] = None
-    form: Annotated[str | None, _option("fused (the default), or stepwise.")] = None
+    form: Annotated[str | None, flag("fused (the default), or stepwise.")] = None
     points: Annotated[
-        str | None, _option("How many times to measure (21), or those times, as in 0,1.5,3.")
+        str | None, flag("How many times to measure (21), or those times, as in 0,1.5,3.")
     ] = None
-    shots: Annotated[int | None, _option("Shots for each time and basis (4096).")] = None
-    seed: Annotated[int | None, _option("Fixes the draws and the simulator.")] = None
+    shots: Annotated[int | None, flag("Shots for each time and basis (4096).")] = None
+    seed: Annotated[int | None, flag("Fixes the draws and the simulator.")] = None
     observables: Annotated[
-        str | None, _option("Paulis to measure in place of the state, as in 'Z0,X0 X1'.")
+        str | None, flag("Paulis to measure in place of the state, as in 'Z0,X0 X1'.")
     ] = None
-    draws: Annotated[str | None, _sampling("stratified (the default), or independent.")] = None
-    runs: Annotated[int | None, _sampling("Histories for each time and basis.")] = None
+    draws: Annotated[str | None, flag("stratified (the default), or independent.")] = None
+    runs: Annotated[int | None, flag("Histories for each time and basis.")] = None
     pauli_error: Annotated[
-        float | None, _sampling("The chance of an X, Y or Z on each qubit after each step.")
+        float | None, flag("The chance of an X, Y or Z on each qubit after each step.")
     ] = None
     infidelity: Annotated[
-        float | None, _circuits("How far each prepared state may be off, if that saves gates.")
+        float | None, flag("How far each prepared state may be off, if that saves gates.")
     ] = None
-    step_duration: Annotated[float | None, _circuits("Seconds that each step lasts.")] = None
-    layout: Annotated[str | None, _circuits("The device's qubits to use, as in 12,13.")] = None
+    step_duration: Annotated[float | None, flag("Seconds that each step lasts.")] = None
+    layout: Annotated[str | None, flag("The device's qubits to use, as in 12,13.")] = None
     mitigate: Annotated[
-        bool | None, _circuits("Calibrate and correct the readout (on, except on Aer).")
+        bool | None, flag("Calibrate and correct the readout (on, except on Aer).")
     ] = None
-    sampler_options: Annotated[
-        str | None, _circuits("Options for IBM's Sampler.", metavar="JSON")
-    ] = None
-    order: Annotated[int | None, _circuits("The order of a jump model's product formula.")] = None
-    halve: Annotated[bool, _circuits("Halve a jump model's steps, as a check.", "--halve")] = False
+    sampler_options: Annotated[str | None, flag("Options for IBM's Sampler.", metavar="JSON")] = (
+        None
+    )
+    order: Annotated[int | None, flag("The order of a jump model's product formula.")] = None
+    halve: Annotated[bool, flag("Halve a jump model's steps, as a check.", "--halve")] = False
     max_bond: Annotated[
-        int | None, _circuits("Simulate as a matrix product state with this bond dimension.")
+        int | None, flag("Simulate as a matrix product state with this bond dimension.")
     ] = None
 
     def program(self) -> "Program":
@@ -140,11 +132,11 @@ def _points(text: str) -> int | list[float]:
     return int(text) if text.strip().isdecimal() else _numbers("--points", text, float)
 
 
-def _numbers(flag: str, text: str, kind: type) -> list[Any]:
+def _numbers(name: str, text: str, kind: type) -> list[Any]:
     try:
         return [kind(part) for part in _parts(text)]
     except ValueError:
-        raise InputError(f"{flag} takes numbers with commas between, but got {text!r}.") from None
+        raise InputError(f"{name} takes numbers with commas between, but got {text!r}.") from None
 
 
 def _parts(text: str) -> list[str]:

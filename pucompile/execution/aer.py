@@ -111,7 +111,8 @@ def draw_from_probabilities(pieces: Sequence[Piece], shots: int, seed: int) -> C
         circuit.save_probabilities(measured_qubits(piece.circuit))
         settings = {"runtime_parameter_bind_enable": True, "max_parallel_threads": 1}
         results = _run(_simulator(), [replace(piece, circuit=circuit)], shots=1, **settings)
-        probabilities = np.array([each.probabilities for each in results])
+        # Round-off differs between processors, and at 0 or ½ it would change the draws.
+        probabilities = np.round([each.probabilities for each in results], 12)
         probabilities /= probabilities.sum(axis=1, keepdims=True)
         counts = rng.multinomial(piece.repeats * shots, probabilities)
         parts.append(Counts.tabled(piece.rows, counts))
