@@ -58,12 +58,9 @@ class Measurement:
     def of(cls, observables: Any, width: int, dimension: int) -> "Measurement":
         if observables is None:
             return cls._tomography(width)
-        single = isinstance(observables, str) or hasattr(observables, "num_qubits")
-        if single or not isinstance(observables, Iterable) or _is_matrix(observables):
-            observables = [observables]
         parsed = tuple(
             parse_observable(each, width, dimension, name=f"observable {index}")
-            for index, each in enumerate(observables)
+            for index, each in enumerate(listed(observables))
         )
         if not parsed:
             raise InputError("observables is empty. List at least one, or leave it out.")
@@ -83,10 +80,6 @@ class Measurement:
     def width(self) -> int:
         return self.bases.shape[1]
 
-    @property
-    def is_tomography(self) -> bool:
-        return not self.observables
-
 
 def all_paulis(width: int) -> np.ndarray:
     """List all Paulis in the order of their labels: II, IX, IY, IZ, XI, …"""
@@ -96,6 +89,13 @@ def all_paulis(width: int) -> np.ndarray:
 def pauli_label(pauli: np.ndarray) -> str:
     """Write a Pauli as Qiskit does, with qubit 0 last."""
     return "".join(_LETTERS[code] for code in pauli[::-1])
+
+
+def listed(observables: Any) -> Iterable[Any]:
+    """Take one observable as a list of one, although labels and operators are iterable too."""
+    operator = hasattr(observables, "num_qubits") or len(getattr(observables, "shape", ())) == 2
+    single = operator or isinstance(observables, str) or not isinstance(observables, Iterable)
+    return [observables] if single else observables
 
 
 def parse_observable(value: Any, width: int, dimension: int, *, name: str) -> Observable:
@@ -158,10 +158,6 @@ def _as_pauli_sum(value: Any, width: int, dimension: int, name: str) -> Any:
     unit = np.abs(matrix).max() or 1.0
     terms = SparsePauliOp.from_operator(padded(matrix / unit, 2**width), atol=1e-14, rtol=0)
     return unit * terms if len(terms) else SparsePauliOp("I" * width, 0)
-
-
-def _is_matrix(value: Any) -> bool:
-    return len(getattr(value, "shape", ())) == 2
 
 
 def _covering_bases(paulis: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from pucompile.devices import names_a_real_device
 from pucompile.errors import InputError, RunFolderError
 from pucompile.execution import exchange
 from pucompile.execution.driver import Driver
-from pucompile.execution.folder import RunFolder, check_free, checked_path, new_folder
+from pucompile.execution.folder import RunFolder, check_free, checked_path
 from pucompile.inputs import load_with_options
 from pucompile.jump_model import UnitaryJumpModel
 from pucompile.planner import plan
@@ -88,7 +88,7 @@ def execute(
     driver.check(_checked(program))
     if out is None and program.device.kind != "ibm":
         return Result(program, driver.run(program))
-    with RunFolder.create(new_folder(program) if out is None else out, program) as folder:
+    with RunFolder.create(out, program) as folder:
         driver.advance(folder)
         return finish(folder)
 
@@ -100,7 +100,7 @@ def submit(program: Program, *, out: Location | None = None, budget: float | Non
     """
     driver = Driver(budget=budget, timeout=0, progress=False)
     driver.check(_checked(program))
-    with RunFolder.create(new_folder(program) if out is None else out, program) as folder:
+    with RunFolder.create(out, program) as folder:
         driver.advance(folder)
         return folder.path
 
@@ -137,7 +137,7 @@ def export(program: Program, out: Location) -> Path:
 
     Its `circuits/` holds each template as OpenQASM 3 and QPY, with a table of angles and weights.
     """
-    with RunFolder.create(out, _checked(program)) as folder:
+    with RunFolder.create(checked_path(out), _checked(program)) as folder:
         exchange.write_circuits(program, folder.path / "circuits")
         return folder.path
 
@@ -162,9 +162,10 @@ def import_counts(source: Program | Location, counts: Any) -> Result:
                 f"{folder.path} already holds other counts, which are never overwritten. Export "
                 "the program again, to a new folder."
             )
-        for job in folder.missing:
+        if folder.missing:
             folder.manifest.imported = True
             folder.save_manifest()
+        for job in folder.missing:
             folder.save_counts(job, parts[job])
         return finish(folder)
 

@@ -68,7 +68,7 @@ def run(
 ) -> None:
     """Run a target, verify what the qubits did, and write a report."""
     from pucompile.execution.driver import Driver
-    from pucompile.execution.folder import RunFolder, check_free, checked_path, new_folder
+    from pucompile.execution.folder import RunFolder, check_free, checked_path
 
     if out is not None:
         check_free(checked_path(out))
@@ -81,7 +81,7 @@ def run(
             terminal.confirm_spending(program.backend, program.cost.jobs, program.cost.seconds or 0)
         seed = [f"--seed={program.seed}"] if flags.seed is None else []
         command = shlex.join(["pucompile", *sys.argv[1:], *seed])
-        with RunFolder.create(out or new_folder(program), program, command) as folder:
+        with RunFolder.create(out, program, command) as folder:
             _advance(folder, driver, no_wait)
 
 

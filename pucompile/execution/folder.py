@@ -44,10 +44,10 @@ class RunFolder:
     @classmethod
     @contextmanager
     def create(
-        cls, path: str | PathLike[str], program: Program, command: str | None = None
+        cls, path: str | PathLike[str] | None, program: Program, command: str | None = None
     ) -> Iterator["RunFolder"]:
-        """Write a program into a new or empty folder, and hold that folder's lock."""
-        path = checked_path(path)
+        """Write a program into a new or empty folder, by default under `runs/`, and lock it."""
+        path = _new_folder(program) if path is None else checked_path(path)
         check_free(path)
         with _locked(path):
             check_free(path)
@@ -120,7 +120,7 @@ class RunFolder:
         return self.path / "counts" / f"job-{job:04}.npz"
 
 
-def new_folder(program: Program) -> Path:
+def _new_folder(program: Program) -> Path:
     """Name a folder under `runs/` after the target and the time."""
     name = re.sub(r"[^a-z0-9]+", "-", program.plan.name.lower())[:40].strip("-") or "run"
     stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 from qiskit_ibm_runtime import Batch, Sampler
+from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
 
 from pucompile.errors import BackendError
 from pucompile.execution.counts import Counts
@@ -118,8 +119,6 @@ class RemoteJobs:
         self._folder.save_manifest()
 
     def _fetch(self, id_: str) -> Any:
-        from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
-
         def fetch() -> Any:
             with suppress(RuntimeJobNotFound):
                 return self._backend.service.job(id_)

@@ -1,6 +1,6 @@
 """What a figure is drawn from: the kinds of object that it takes, and the observables it shows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations, product
 from typing import Any, TypeVar
@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pucompile.errors import InputError
-from pucompile.measurement import Observable, parse_observable
+from pucompile.measurement import Observable, listed, parse_observable
 from pucompile.planner import Plan
 from pucompile.tomography import Result
 from pucompile.trajectory import Trajectory
@@ -67,8 +67,8 @@ class Source:
         if isinstance(observables, Mapping):
             parsed = [replace(self._one(each), name=str(key)) for key, each in observables.items()]
         else:
-            listed = [observables] if _is_single(observables) else observables
-            parsed = [_bracketed(self._one(each, index)) for index, each in enumerate(listed)]
+            numbered = enumerate(listed(observables))
+            parsed = [_bracketed(self._one(each, index)) for index, each in numbered]
         if not parsed:
             raise InputError("observables is empty. List at least one, or leave it out.")
         return parsed
@@ -113,11 +113,6 @@ class Source:
         holder = self.target or self.result
         assert holder is not None
         return holder.states[spread(len(holder.states), _TIMES_TO_CHOOSE_BY)]
-
-
-def _is_single(value: Any) -> bool:
-    one_operator = hasattr(value, "num_qubits") or len(getattr(value, "shape", ())) == 2
-    return one_operator or isinstance(value, str) or not isinstance(value, Iterable)
 
 
 def _bracketed(observable: Observable) -> Observable:
